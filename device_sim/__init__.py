@@ -1,0 +1,1 @@
+"""The device layer: a simulated plant with its sensors and faults, and recorded files."""

@@ -1,0 +1,1 @@
+"""The service around the twin: data, model, application and command layers."""

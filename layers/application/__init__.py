@@ -1,0 +1,1 @@
+"""The application layer: alerts, subscriptions, the HTTP API and the operator page."""

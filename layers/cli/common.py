@@ -1,0 +1,37 @@
+"""Arguments and output that the commands share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Annotated
+
+import orjson
+import typer
+
+SiteArgument = Annotated[
+    str, typer.Argument(metavar="SITE", help="A site file, or the name of a bundled example.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+
+
+def print_json(document: object) -> None:
+    print(orjson.dumps(document, option=orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY).decode())
+
+
+def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints a table in which every cell stays text, whatever markup it holds."""
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(title=title, title_justify="left", box=None, pad_edge=False)
+    for column in columns:
+        table.add_column(column, overflow="fold")
+    for row in rows:
+        table.add_row(*map(str, row))
+    Console(markup=False, highlight=False, emoji=False).print(table)
+
+
+def note(message: str) -> None:
+    """Tells the user something without disturbing the report on standard output."""
+    print(message, file=sys.stderr)

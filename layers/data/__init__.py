@@ -1,0 +1,1 @@
+"""The data layer: MQTT in, decoding, the journal, InfluxDB out."""

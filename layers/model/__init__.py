@@ -1,0 +1,1 @@
+"""The model layer: readings become scans, and scans step the twin."""

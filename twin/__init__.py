@@ -1,0 +1,1 @@
+"""The models of a gas network: a library with no sockets, clock or database."""

@@ -1,0 +1,67 @@
+"""The contract between the twin and the models that it steps on each scan."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
+
+from twin.scan import Finding, Results, Row, Scan
+
+if TYPE_CHECKING:
+    from twin.gas import Gas
+    from twin.hydraulics import Hydraulics, Inputs, State
+
+Snapshot = dict[str, Any]
+"""JSON values and numpy arrays, nested in dicts with text keys and lists. Never pickled."""
+
+
+@dataclass(frozen=True, slots=True)
+class NetworkEstimate:
+    """The estimated state of the network, with the solver and inputs that carry it forward."""
+
+    hydraulics: Hydraulics
+    inputs: Inputs
+    state: State
+
+
+@dataclass(slots=True)
+class Board:
+    """What the models of one site tell each other. It lasts from scan to scan.
+
+    Each field has one writer. A model that runs before the writer sees the last scan's value.
+    `results` alone starts empty on every scan.
+    """
+
+    gas: Gas
+    """From the live chromatograph, or the site file."""
+    head_scale: dict[str, float] = field(default_factory=dict)
+    """By compressor: the hybrid model's head over the head of the maker's map."""
+    stand_ins: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """By failed sensor: the soft sensor's estimate and its standard deviation."""
+    network: NetworkEstimate | None = None
+    """None while there is no estimate."""
+    faulty_sensors: set[str] = field(default_factory=set)
+    """Sensors that diagnosis has left out."""
+    deposit_notes: dict[str, str] = field(default_factory=dict)
+    """By pipe: a sentence on its black powder bed, as evidence for a blockage."""
+    results: Results = field(default_factory=dict)
+
+    def row(self, table: str, asset: str) -> Row:
+        return self.results.setdefault(table, {}).setdefault(asset, {})
+
+
+class Model(Protocol):
+    """A model is built from a `Site`. Given the same scans it gives the same answers."""
+
+    def step(self, scan: Scan, board: Board) -> Sequence[Finding]:
+        """Takes a scan and returns every finding that holds, new or not.
+
+        A finding that cannot be judged on this scan stands as it was.
+        """
+
+    def snapshot(self) -> Snapshot:
+        """All that `restore` needs to go on as if the model had never stopped."""
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Takes up a snapshot, matching its parts by id: the site file may have been edited."""

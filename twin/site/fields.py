@@ -1,0 +1,81 @@
+"""Field types for the tables of a site file.
+
+In a file every quantity is text with a unit. From Python a bare number is taken as SI.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler, ValidationInfo
+from pydantic_core import CoreSchema, core_schema
+
+from twin.units import ATMOSPHERE, parse_quantity
+
+
+class Table(BaseModel):
+    """One table of a site file: frozen, and refusing keys that it does not know."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", validate_by_name=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+@dataclass(frozen=True)
+class FileContext:
+    """What a field needs from the rest of its file. It is the validation context."""
+
+    folder: Path
+    atmosphere: float = ATMOSPHERE
+    standard_density: float | None = None
+
+
+def atmosphere_of(info: ValidationInfo) -> float:
+    return info.context.atmosphere if info.context else ATMOSPHERE
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Marks a float that is written as text with a unit of `dimension`."""
+
+    dimension: str
+
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        return core_schema.with_info_before_validator_function(self._convert, handler(source))
+
+    def _convert(self, value: Any, info: ValidationInfo) -> Any:
+        if not isinstance(value, str) and info.context is None:
+            return value
+        also = ("standard_flow",) if self.dimension == "mass_flow" else ()
+        number, unit = parse_quantity(
+            str(value), self.dimension, *also, atmosphere=atmosphere_of(info)
+        )
+        if unit.dimension != "standard_flow":
+            return unit.to_si(number)
+        if info.context is None or info.context.standard_density is None:
+            raise ValueError("a volume flow needs the site's gas: give a valid [gas], or use kg/s")
+        return unit.to_si(number) * info.context.standard_density
+
+
+Id = Annotated[str, Field(min_length=1, max_length=200)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(gt=0, le=1)]
+Pressure = Annotated[Positive, Quantity("pressure")]
+PressureDifference = Annotated[NonNegative, Quantity("pressure_difference")]
+Temperature = Annotated[Positive, Quantity("temperature")]
+MassFlow = Annotated[float, Quantity("mass_flow")]
+Length = Annotated[Positive, Quantity("length")]
+Roughness = Annotated[NonNegative, Quantity("length")]
+Elevation = Annotated[float, Quantity("length")]
+Duration = Annotated[Positive, Quantity("duration")]
+Delay = Annotated[NonNegative, Quantity("duration")]
+Speed = Annotated[Positive, Quantity("speed")]
+Velocity = Annotated[Positive, Quantity("velocity")]
+Fraction = Annotated[float, Field(ge=0, le=1), Quantity("fraction")]
+Density = Annotated[NonNegative, Quantity("density")]
+Power = Annotated[NonNegative, Quantity("power")]
