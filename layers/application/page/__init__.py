@@ -1,0 +1,1 @@
+"""The operator page: its files, and the description of a site that it draws."""
