@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Annotated, NamedTuple
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import (
+    Field,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
+from twin.errors import InputError
+from twin.site.curves import CurvePoint, read_curves, speed_lines
 from twin.site.elements import Link
-from twin.site.fields import Power, Pressure, Share, Speed, Temperature
+from twin.site.fields import Fraction, Power, Pressure, Share, Speed, Temperature
 
-
-class CurvePoint(NamedTuple):
-    """A point of the maker's curves: rev/s, actual m3/s at suction, polytropic J/kg, share."""
-
-    speed: float
-    flow: float
-    head: float
-    efficiency: float
+__all__ = ["Compressor", "CurvePoint"]
 
 
 class Compressor(Link):
@@ -34,6 +37,41 @@ class Compressor(Link):
     bypass: bool = False
     efficiency: Share = 0.8
     mechanical_loss: Power = 0.0
+    driver: Literal["gas_turbine", "electric"] = "gas_turbine"
+    driver_efficiency: Share | None = None
     min_speed: Speed | None = None
     max_speed: Speed | None = None
+    max_power: Power | None = None
     max_discharge_temperature: Temperature | None = None
+    min_surge_margin: Fraction = 0.1
+    max_degradation: Annotated[Fraction, Field(gt=0)] = 0.02
+    baseline_from: datetime | None = None
+
+    @field_validator("curves", mode="wrap")
+    @classmethod
+    def _file_or_points(
+        cls, value: Any, points: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> tuple[CurvePoint, ...]:
+        if isinstance(value, str | Path):
+            path = (info.context.folder if info.context else Path()) / value
+            if not path.is_file():
+                raise ValueError(f"there is no file {path}")
+            try:
+                curves = read_curves(path)
+            except InputError as error:
+                raise ValueError("; ".join(map(str, error.problems[:5]))) from error
+        else:
+            curves = points(value)
+        if curves and not speed_lines(curves):
+            raise ValueError("the curves need three or more flows at one speed")
+        return curves
+
+    @model_validator(mode="after")
+    def _run_one_way(self) -> Self:
+        if [self.ratio, self.discharge_pressure, self.speed].count(None) != 2:
+            raise ValueError("give exactly one of ratio, discharge_pressure and speed")
+        if self.speed and not self.curves:
+            raise ValueError('a speed needs the maker\'s curves: add curves = "file.csv"')
+        if self.min_speed and self.max_speed and self.min_speed > self.max_speed:
+            raise ValueError("min_speed is above max_speed")
+        return self

@@ -1,0 +1,1 @@
+"""Compressors: maps, physics, the hybrid model, degradation, energy and advice."""
