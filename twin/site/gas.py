@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, get_args
+from functools import cached_property
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from twin.site.fields import NonNegative, Positive, Quantity, Table, Temperature
+from twin.site.fields import NonNegative, Positive, Pressure, Quantity, Table, Temperature
 
 Component = Literal[
     "methane", "nitrogen", "carbon_dioxide", "ethane", "propane", "isobutane", "n_butane",
@@ -15,14 +16,65 @@ Component = Literal[
 ]  # fmt: skip
 COMPONENTS: tuple[str, ...] = get_args(Component)
 
+_MOLAR_MASS_KEYS = ("specific_gravity", "molar_mass", "composition")
+_ANY_CORRELATION = (*_MOLAR_MASS_KEYS, "heat_capacity_ratio")
+_PSEUDOCRITICAL = ("pseudocritical_pressure", "pseudocritical_temperature")
+# By model: the keys that it needs, and those that it also takes.
+_KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "gerg2008": (("composition",), ()),
+    "air": ((), ()),
+    "ideal": ((), _ANY_CORRELATION),
+    "linear": (("z_per_bar",), (*_ANY_CORRELATION, "z_at_zero")),
+    "papay": (_PSEUDOCRITICAL, _ANY_CORRELATION),
+}
+
 
 class GasSpec(Table):
     """The gas in the network. `composition` is in mol %."""
 
-    model: Literal["gerg2008", "ideal", "air"] = "gerg2008"
+    model: Literal["gerg2008", "ideal", "air", "linear", "papay"] = "gerg2008"
     temperature: Temperature = 288.15
     composition: dict[Component, NonNegative] = Field(default_factory=dict)
-    specific_gravity: Positive | None = None
+    specific_gravity: Annotated[float, Field(ge=0.05, le=5)] | None = None
+    molar_mass: Annotated[float, Field(ge=0.001, le=0.15), Quantity("molar_mass")] | None = None
+    heat_capacity_ratio: Annotated[float, Field(gt=1, le=1.7)] | None = None
+    z_at_zero: Annotated[float, Field(ge=0.3, le=2)] | None = None
+    z_per_bar: Annotated[float, Field(ge=-0.05, le=0.05)] | None = None
+    pseudocritical_pressure: Pressure | None = None
+    pseudocritical_temperature: Temperature | None = None
     viscosity: Annotated[Positive, Quantity("viscosity")] | None = None
     thermal: bool = False
     wet: bool = False
+
+    @cached_property
+    def standard_density(self) -> float:
+        """In kg per Sm3, at 15 degC and 101,325 Pa."""
+        from twin.gas import make_gas
+
+        return make_gas(self).standard_density
+
+    @model_validator(mode="after")
+    def _keys_suit_the_model(self) -> Self:
+        needed, allowed = _KEYS[self.model]
+        every = dict.fromkeys(key for groups in _KEYS.values() for keys in groups for key in keys)
+        given = [key for key in every if getattr(self, key) not in (None, {})]
+        if stray := [key for key in given if key not in needed + allowed]:
+            models = [name for name, (need, take) in _KEYS.items() if stray[0] in need + take]
+            raise ValueError(
+                f'{stray[0]} does not go with model = "{self.model}": '
+                f'remove it, or set model = "{models[0]}"'
+            )
+        if missing := [key for key in needed if key not in given]:
+            raise ValueError(f'model = "{self.model}" needs {" and ".join(missing)}')
+        if allowed and sum(key in given for key in _MOLAR_MASS_KEYS) != 1:
+            raise ValueError("give one of specific_gravity, molar_mass and composition")
+        return self
+
+    @model_validator(mode="after")
+    def _is_a_gas_in_range(self) -> Self:
+        total = sum(self.composition.values())
+        if self.composition and abs(total - 100) > 2:
+            raise ValueError(f"the composition sums to {total:g}: in mol % it must sum to 100")
+        if not 170 <= self.temperature <= 700:
+            raise ValueError(f"the temperature, {self.temperature:g} K, is not within 170 to 700 K")
+        return self

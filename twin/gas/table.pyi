@@ -1,0 +1,6 @@
+from collections.abc import Callable, Sequence
+from typing import Any
+
+class PropertyTable:
+    def __init__(self, source: Callable[[float, float], Sequence[float]]) -> None: ...
+    def look_up(self, which: int, p: Any, t: Any) -> Any: ...
