@@ -32,7 +32,7 @@ class InputError(TwinError):
 
 
 class SolveError(TwinError):
-    """The network has no solution, or none was found. `assets` names the nodes or links at fault."""
+    """The network has no solution, or none was found. `assets` names the places at fault."""
 
     def __init__(self, message: str, assets: Iterable[str] = ()) -> None:
         super().__init__(message)

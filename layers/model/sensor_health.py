@@ -1,0 +1,104 @@
+"""Findings about sensors that send bad values, or none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from layers.data.readings import Quality
+from layers.model.channel import Channel
+from twin.scan import Finding
+from twin.site import Site
+from twin.site.sensors import Sensor
+
+_BAD_SCANS = 3
+_SILENT_PERIODS, _SILENT_SECONDS = 5, 15.0
+_REFUSALS = {
+    "": "has sent nothing",
+    "late": "has sent only readings too old to use (is its clock behind?)",
+    "future": "has sent only readings stamped in the future (is its clock ahead?)",
+}
+
+
+def bad_sensors(site: Site, channels: Mapping[str, Channel]) -> list[Finding]:
+    """Sensors whose newest reading has been bad for several scans."""
+    findings = []
+    for name, channel in channels.items():
+        if channel.bad_scans >= _BAD_SCANS:
+            impossible = channel.quality == Quality.IMPOSSIBLE
+            what = "a value that is physically impossible" if impossible else "bad quality"
+            message = (
+                f"{_named(site.sensor_by_id[name])} has reported {what} for {_BAD_SCANS} scans "
+                "or more. The models go on without it."
+            )
+            cause = "impossible" if impossible else "bad_quality"
+            findings.append(Finding("sensor_fault", name, "warning", message, {"cause": cause}))
+    return findings
+
+
+class SilenceWatch:
+    """Judges silence by the wall clock.
+
+    Time during which the twin was not listening, or the whole site was quiet, is not held against
+    any one sensor. `standing` names the (kind, asset) of silence alerts raised before a restart.
+    """
+
+    def __init__(self, site: Site, now: float, standing: Iterable[tuple[str, str]] = ()) -> None:
+        self._site = site
+        self._started = self._listening_since = now
+        self._standing = set(standing)
+
+    def is_silent(self, sensor: str) -> bool:
+        return not self._standing.isdisjoint(
+            [("sensor_fault", sensor), ("site_silent", self._site.name)]
+        )
+
+    def findings(self, channels: Mapping[str, Channel], now: float) -> list[Finding]:
+        site = self._site
+        if not channels:
+            return []
+        periods = {s.id: channels[s.id].period(s, site.scan_interval) for s in site.sensors}
+        allowed = {k: max(_SILENT_PERIODS * v, _SILENT_SECONDS) for k, v in periods.items()}
+        findings = []
+        heard, patience = max(c.heard for c in channels.values()), min(allowed.values())
+        if self._overdue("site_silent", site.name, now - heard, now - self._started, patience):
+            self._listening_since = now
+            refusal = max(channel.refusal for channel in channels.values())
+            message = (
+                f"Site {site.name} {_REFUSALS[refusal]} for over {_span(patience)}. "
+                "The twin is blind: its values and alerts are out of date."
+            )
+            findings.append(_silence("site_silent", site.name, message, refusal))
+        # A sensor is judged against the rest of its site, which must have gone on talking.
+        listening = heard - self._listening_since
+        for name, channel in channels.items():
+            standing = ("sensor_fault", name) in self._standing
+            quiet = (now if standing else heard) - channel.heard
+            if self._overdue("sensor_fault", name, quiet, listening, allowed[name]):
+                message = (
+                    f"{_named(site.sensor_by_id[name])} {_REFUSALS[channel.refusal]} for over "
+                    f"{_span(allowed[name])}. The models go on without it."
+                )
+                findings.append(_silence("sensor_fault", name, message, channel.refusal))
+        self._standing = {(finding.kind, finding.asset) for finding in findings}
+        return findings
+
+    def _overdue(self, kind: str, asset: str, quiet: float, listened: float, limit: float) -> bool:
+        return quiet > limit and (listened > limit or (kind, asset) in self._standing)
+
+
+def _silence(kind: str, asset: str, message: str, refusal: str) -> Finding:
+    evidence = {"cause": "silent", "refused_as": refusal or None}
+    if kind == "site_silent":
+        return Finding(kind, asset, "critical", message, evidence)
+    return Finding(kind, asset, "warning", message, evidence)
+
+
+def _named(sensor: Sensor) -> str:
+    place = f" at {sensor.at}" if sensor.at else ""
+    return f"Sensor {sensor.id} ({sensor.measures.replace('_', ' ')}{place})"
+
+
+def _span(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"

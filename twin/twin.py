@@ -1,0 +1,136 @@
+"""The twin of one site: every model, stepped in order on each scan."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from twin.black_powder.model import BlackPowderModel
+from twin.blockage.model import ShutInModel
+from twin.compressor.model import CompressorModel
+from twin.diagnosis.model import NetworkModel
+from twin.errors import InputError, TwinError, UnobservableError
+from twin.forecast import LimitWatch
+from twin.gas import make_gas
+from twin.gas.live import LiveGas
+from twin.hydrate import HydrateWatch
+from twin.limits import LimitModel
+from twin.model import Board, Model, NetworkEstimate, Snapshot
+from twin.scan import SEVERITIES, Finding, Outcome, Scan
+from twin.site import Site
+
+_log = logging.getLogger(__name__)
+
+
+class Twin:
+    """Takes scans and returns estimates and findings.
+
+    A model that fails on a scan becomes a `model_failure` finding. Its earlier findings stand,
+    and the other models go on. `weights` is a folder written by `twin train`.
+    """
+
+    def __init__(self, site: Site, weights: Path | None = None) -> None:
+        self.site = site
+        self._time = -math.inf
+        self._board = Board(make_gas(site.gas))
+        self._powder = BlackPowderModel(site)
+        self._models: dict[str, Model] = {
+            "gas": LiveGas(site),
+            "compressors": CompressorModel(site, weights),
+            "network": NetworkModel(site),
+            "shut_in": ShutInModel(site),
+            "black_powder": self._powder,
+            "hydrates": HydrateWatch(site),
+            "forecast": LimitWatch(site),
+            "limits": LimitModel(site),
+        }
+        self._findings: dict[str, Sequence[Finding]] = dict.fromkeys(self._models, ())
+        self._failing: set[str] = set()
+
+    def step(self, scan: Scan) -> Outcome:
+        """Runs every model on a scan, which must be later than the last one."""
+        if not scan.time > self._time:
+            raise InputError(f"a scan at {scan.time} s does not follow the one at {self._time} s")
+        self._check(scan)
+        self._time = scan.time
+        self._board.results = {}
+        failures = []
+        for name, model in self._models.items():
+            try:
+                self._findings[name] = model.step(scan, self._board)
+                self._failing.discard(name)
+            except Exception as error:
+                failures.append(self._failure(name, error))
+        findings = [finding for found in self._findings.values() for finding in found]
+        return Outcome(scan.time, self._board.results, merged(findings + failures))
+
+    def _check(self, scan: Scan) -> None:
+        for name, value in scan.values.items():
+            if name not in self.site.sensor_by_id:
+                raise InputError(f"{self.site.name} has no sensor {name!r}")
+            if not math.isfinite(value):
+                raise InputError(f"{name} is {value}: leave a bad reading out of the scan")
+
+    def _failure(self, name: str, error: Exception) -> Finding:
+        if name not in self._failing and not isinstance(error, TwinError):
+            _log.exception("%s: the %s model failed", self.site.name, name)
+        self._failing.add(name)
+        if name == "network":
+            self._board.network = None
+        cause = str(error) if isinstance(error, TwinError) else repr(error)
+        message = (
+            f"The {name.replace('_', ' ')} model failed, so it can neither raise nor clear "
+            f"alerts until it recovers: {cause}"
+        )
+        return Finding("model_failure", name, "warning", message, {"cause": cause})
+
+    def estimate(self) -> NetworkEstimate:
+        """The present state of the network, from which a forecast starts."""
+        if self._board.network is None:
+            raise UnobservableError(f"{self.site.name} has no estimate of its state yet")
+        return self._board.network
+
+    def record_pig_run(self, pipe: str, time: float) -> None:
+        """Clears the black powder that has built up in a pipe."""
+        self._powder.record_pig_run(pipe, time)
+
+    def snapshot(self) -> Snapshot:
+        board = self._board
+        return {
+            "time": self._time,
+            "models": {name: model.snapshot() for name, model in self._models.items()},
+            "head_scale": dict(board.head_scale),
+            "faulty_sensors": sorted(board.faulty_sensors),
+            "deposit_notes": dict(board.deposit_notes),
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._time = snapshot["time"]
+        for name, model in self._models.items():
+            if name in snapshot["models"]:
+                model.restore(snapshot["models"][name])
+        links = self.site.link_index
+        board = self._board
+        board.head_scale = {k: v for k, v in snapshot["head_scale"].items() if k in links}
+        board.deposit_notes = {k: v for k, v in snapshot["deposit_notes"].items() if k in links}
+        board.faulty_sensors = set(snapshot["faulty_sensors"]) & self.site.sensor_by_id.keys()
+
+
+def merged(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """One finding for each kind and asset. Where two agree, the later one's evidence wins."""
+    by_subject: dict[tuple[str, str], Finding] = {}
+    for finding in findings:
+        subject = finding.kind, finding.asset
+        if earlier := by_subject.get(subject):
+            finding = dataclasses.replace(
+                finding,
+                severity=max(earlier.severity, finding.severity, key=SEVERITIES.index),
+                message=f"{earlier.message} {finding.message}",
+                evidence={**earlier.evidence, **finding.evidence},
+                explains=earlier.explains + finding.explains,
+            )
+        by_subject[subject] = finding
+    return tuple(by_subject.values())
