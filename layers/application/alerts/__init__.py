@@ -1,0 +1,1 @@
+"""Alerts: from findings to a life cycle with an audit trail."""
