@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 
 ATMOSPHERE = 101_325.0
@@ -37,6 +38,10 @@ class Unit:
 
     def from_si(self, value: float) -> float:
         return (value - self.offset) / self.scale
+
+    def convert(self, value: float, source: Unit) -> float:
+        """A value in the unit `source`, restated in this one."""
+        return value if source == self else self.from_si(source.to_si(value))
 
 
 def _rates(amounts: dict[str, float]) -> dict[str, float]:
@@ -78,7 +83,8 @@ _SCALES: dict[str, dict[str, float]] = {
     "molar_mass": {"kg/mol": 1.0, "g/mol": 1e-3, "kg/kmol": 1e-3},
 }
 _OFFSETS = {"degC": 273.15, "degF": 459.67 / 1.8}
-_SPELLINGS = {"°": "deg", "º": "deg", "³": "3", "²": "2", "µ": "u", "μ": "u", "(": "", ")": ""}
+_SPELLINGS = {"°": "deg", "μ": "u", "(": "", ")": "", "^": ""}
+_WORDS = {"sec": "s", "hr": "h", "hour": "h", "hours": "h", "day": "d", "days": "d", "inch": "in"}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 
 FLOWS = ("mass_flow", "standard_flow", "actual_flow")
@@ -86,7 +92,7 @@ FLOWS = ("mass_flow", "standard_flow", "actual_flow")
 
 def find_unit(name: str, *dimensions: str, atmosphere: float = ATMOSPHERE) -> Unit:
     """The unit called `name` among `dimensions`. Raises ValueError with the fix otherwise."""
-    text = "".join(_SPELLINGS.get(letter, letter) for letter in name if not letter.isspace())
+    text = _plain(name)
     for dimension in dimensions:
         for known, scale in _SCALES[dimension].items():
             if _same_unit(text, known):
@@ -101,6 +107,26 @@ def find_unit(name: str, *dimensions: str, atmosphere: float = ATMOSPHERE) -> Un
         )
     choices = ", ".join(known for dimension in dimensions for known in _SCALES[dimension])
     raise ValueError(f"unknown unit {name!r}: use one of {choices}")
+
+
+def stated_unit(name: str, expected: Unit, atmosphere: float = ATMOSPHERE) -> Unit:
+    """The unit that a file states for numbers that are wanted in `expected`.
+
+    Files often leave out gauge or absolute, and standard or actual. "bar" agrees with barg and
+    "m3/h" with am3/h, but neither is enough to convert from.
+    """
+    text = _plain(name)
+    unsaid = {"pressure": expected.name[:-1], "temperature": expected.name.removeprefix("deg")}
+    if _same_unit(text, unsaid.get(expected.dimension, re.sub("^[SNa]m3", "m3", expected.name))):
+        return expected
+    gauge = expected.dimension == "pressure" and expected.offset
+    return find_unit(name, expected.dimension, atmosphere=gauge or atmosphere)
+
+
+def _plain(name: str) -> str:
+    letters = unicodedata.normalize("NFKC", name.replace("º", "°"))
+    text = "".join(_SPELLINGS.get(letter, letter) for letter in letters if not letter.isspace())
+    return re.sub(r"(?i)(?<![a-z])[a-z]+$", lambda word: _WORDS.get(word[0].lower(), word[0]), text)
 
 
 def _same_unit(text: str, known: str) -> bool:

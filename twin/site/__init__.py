@@ -38,6 +38,7 @@ class Site(Table):
 
     name: Id
     scan_interval: Duration = 1.0
+    scan_wait: Duration = 3.0
     timezone: str = "UTC"
     atmosphere: Pressure = ATMOSPHERE
     gas: GasSpec
