@@ -1,0 +1,1 @@
+"""The position of a partial blockage, from the pressure at which a shut-in pipe settles."""
