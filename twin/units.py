@@ -10,6 +10,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 ATMOSPHERE = 101_325.0
 STANDARD_TEMPERATURE = 288.15
@@ -82,6 +83,10 @@ _SCALES: dict[str, dict[str, float]] = {
     "viscosity": {"Pa.s": 1.0, "cP": 1e-3, "uPa.s": 1e-6},
     "molar_mass": {"kg/mol": 1.0, "g/mol": 1e-3, "kg/kmol": 1e-3},
 }
+_USUAL = {
+    "pressure": "barg", "pressure_difference": "bar", "temperature": "degC", "length": "m",
+    "duration": "s", "power": "kW",
+}  # fmt: skip
 _OFFSETS = {"degC": 273.15, "degF": 459.67 / 1.8}
 _SPELLINGS = {"°": "deg", "μ": "u", "(": "", ")": "", "^": ""}
 _WORDS = {"sec": "s", "hr": "h", "hour": "h", "hours": "h", "day": "d", "days": "d", "inch": "in"}
@@ -90,6 +95,11 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\
 FLOWS = ("mass_flow", "standard_flow", "actual_flow")
 
 
+def units_of(dimension: str) -> tuple[str, ...]:
+    return tuple(_SCALES[dimension])
+
+
+@lru_cache(maxsize=256)
 def find_unit(name: str, *dimensions: str, atmosphere: float = ATMOSPHERE) -> Unit:
     """The unit called `name` among `dimensions`. Raises ValueError with the fix otherwise."""
     text = _plain(name)
@@ -133,15 +143,19 @@ def _same_unit(text: str, known: str) -> bool:
     """Letter case is free, except where it tells milli from mega."""
     if text.lower() != known.lower():
         return False
-    return text[0] == known[0] or not known.startswith(("MP", "MW", "MJ", "mm", "mg", "ms", "mb"))
+    if known.startswith(("MP", "MW", "MJ", "MSm", "mm", "mg", "ms", "mb")):
+        return text[0] == known[0] or (text.isupper() and known != "ms")
+    return True
 
 
 def parse_quantity(
     text: str, *dimensions: str, atmosphere: float = ATMOSPHERE
 ) -> tuple[float, Unit]:
     """Splits text such as "70 barg" into its number and its unit."""
-    match = _QUANTITY.fullmatch(text)
-    example = next(iter(_SCALES[dimensions[0]]))
+    if len(text) > 100:
+        raise ValueError("is too long to be a number with a unit")
+    match = _QUANTITY.fullmatch(text.replace("−", "-"))
+    example = _USUAL.get(dimensions[0]) or units_of(dimensions[0])[0]
     if not match or not math.isfinite(float(match[1])):
         raise ValueError(f'{text!r} is not a number with a unit, such as "1.5 {example}"')
     if not match[2]:

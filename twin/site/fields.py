@@ -5,11 +5,21 @@ In a file every quantity is text with a unit. From Python a bare number is taken
 
 from __future__ import annotations
 
+import re
+import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler, ValidationInfo
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    ValidationInfo,
+)
 from pydantic_core import CoreSchema, core_schema
 
 from twin.units import ATMOSPHERE, parse_quantity
@@ -29,7 +39,7 @@ class FileContext:
 
     folder: Path
     atmosphere: float = ATMOSPHERE
-    standard_density: float | None = None
+    standard_density: Callable[[], float] | None = None
 
 
 def atmosphere_of(info: ValidationInfo) -> float:
@@ -57,11 +67,33 @@ class Quantity:
         if unit.dimension != "standard_flow":
             return unit.to_si(number)
         if info.context is None or info.context.standard_density is None:
-            raise ValueError("a volume flow needs the site's gas: give a valid [gas], or use kg/s")
-        return unit.to_si(number) * info.context.standard_density
+            raise ValueError("a volume flow needs the gas of a site file: use kg/s")
+        return unit.to_si(number) * info.context.standard_density()
 
 
-Id = Annotated[str, Field(min_length=1, max_length=200)]
+# Control characters, line breaks, the marks that reverse text, and what is not a character at all.
+_NOT_TEXT = re.compile(
+    "[\\x00-\\x1f\\x7f-\\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]"
+)
+
+
+def _as_id(value: Any) -> Any:
+    """An id as text that is the same in a topic, a database tag, a URL and a terminal."""
+    if type(value) is int:
+        return str(value)
+    if not isinstance(value, str):
+        return value
+    text = unicodedata.normalize("NFC", value).strip()
+    if found := _NOT_TEXT.search(text):
+        raise ValueError(f"an id cannot hold the control character U+{ord(found[0]):04X}")
+    if "\\" in text:
+        raise ValueError("an id cannot hold a backslash, which InfluxDB does not keep")
+    if text in (".", ".."):
+        raise ValueError(f"{text!r} cannot be an id, as it means a folder in paths and URLs")
+    return text
+
+
+Id = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_as_id)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(gt=0, le=1)]
