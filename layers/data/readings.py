@@ -47,3 +47,21 @@ class Point(NamedTuple):
     tags: Mapping[str, str]
     fields: Mapping[str, float | bool | str]
     time_ns: int
+
+
+class Reject(NamedTuple):
+    """Something that could not be used. `reason` is one of a few fixed words; `detail` is prose."""
+
+    reason: str
+    topic: str
+    detail: str
+    payload: str
+    time_ns: int
+
+
+def excerpt(payload: bytes, size: int = 300) -> str:
+    """The start of a payload, as text that is safe to store and to print."""
+    text = payload[:size].decode(errors="backslashreplace")
+    if not text.isprintable():
+        text = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    return text + "…" * (len(payload) > size)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from typing import Annotated, Any, Literal
 
-from pydantic import PlainValidator, ValidationInfo, field_validator
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
-from twin.site.fields import Duration, Id, NonNegative, Positive, Table, atmosphere_of
+from twin.site.fields import Duration, Fraction, Id, NonNegative, Positive, Table, atmosphere_of
 from twin.site.gas import Component
+from twin.site.mapping import SPARKPLUG, JsonPath, TopicFilter
 from twin.units import FLOWS, Unit, find_unit, parse_quantity
 
 Measures = Literal[
@@ -32,6 +34,18 @@ _DEFAULT_SIGMA = {
     "composition": (0.01, 1e-5),
     "black_powder": (0.05, 1e-12),
 }
+# What a gas plant's instrument can show, in SI. The bounds leave room for a zero that is a little
+# off and for reverse flow, and shut out fault codes such as -9999 and 65535.
+_POSSIBLE = {
+    "pressure": (1.0, 1e8),
+    "flow": (-5e4, 5e4),
+    "temperature": (90.0, 1100.0),
+    "speed": (-5.0, 3000.0),
+    "opening": (-0.1, 1.1),
+    "composition": (-0.001, 1.01),
+    "black_powder": (0.0, 8000.0),
+}
+_SHARE_OF_READING = re.compile(r"(?P<share>.*%)\s*(?P<said>of\s+(the\s+)?reading)?\s*", re.I)
 _UNKNOWN_UNIT = Unit("", "", 1.0)
 
 
@@ -50,36 +64,90 @@ class Sensor(Table):
     id: Id
     measures: Measures
     at: Id | None = None
+    end: Literal["from", "to"] = "from"
     component: Component | None = None
     unit: Annotated[Unit, PlainValidator(_unit)]
     sigma: Positive | None = None
+    relative_sigma: Annotated[Fraction, Field(gt=0)] | None = None
     high: float | None = None
     low: float | None = None
     deadband: NonNegative | None = None
     interval: Duration | None = None
     on_change: bool = False
-    topic: str | None = None
-    tag: str | None = None
-    path: str | None = None
+    topic: TopicFilter | None = None
+    tag: Annotated[str, Field(min_length=1)] | None = None
+    path: JsonPath | None = None
+    time_path: JsonPath | None = None
+    quality_path: JsonPath | None = None
     scale: float = 1.0
     offset: float = 0.0
 
     def noise(self, value: float) -> float:
         """The standard deviation of a reading near `value`."""
         share, floor = _DEFAULT_SIGMA[self.measures]
+        if self.relative_sigma:
+            return max(self.relative_sigma * abs(value), self.sigma or floor)
         return self.sigma or max(share * abs(value), floor)
+
+    def is_possible(self, value: float) -> bool:
+        """Whether a working instrument could show this SI value."""
+        low, high = _POSSIBLE[self.measures]
+        if self.measures == "black_powder":
+            low -= 5 * self.noise(0.0)
+        return low <= value <= high
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sigma_as_percentage(cls, table: Any) -> Any:
+        """`sigma = "0.5 %"` is a share of the reading, unless the reading is itself a share."""
+        if not isinstance(table, dict) or table.get("relative_sigma") is not None:
+            return table
+        match = _SHARE_OF_READING.fullmatch(str(table.get("sigma")))
+        reads_shares = DIMENSIONS.get(str(table.get("measures"))) == ("fraction",)
+        if not match or (reads_shares and not match["said"]):
+            return table
+        return table | {"sigma": None, "relative_sigma": match["share"]}
 
     @field_validator("sigma", "deadband", "high", "low", mode="before")
     @classmethod
     def _in_own_dimension(cls, value: Any, info: ValidationInfo) -> Any:
         own = info.data.get("unit", _UNKNOWN_UNIT)
-        if own is _UNKNOWN_UNIT:
+        if own is _UNKNOWN_UNIT or value is None:
             return None
         if not isinstance(value, str) and info.context is None:
             return value
         difference = info.field_name in ("sigma", "deadband")
         dimensions = [own.dimension]
+        if own.dimension in FLOWS:
+            dimensions += [other for other in FLOWS if other != own.dimension]
         if difference and own.dimension == "pressure":
             dimensions.insert(0, "pressure_difference")
         number, unit = parse_quantity(str(value), *dimensions, atmosphere=atmosphere_of(info))
+        if own.dimension in FLOWS and unit.dimension != own.dimension:
+            theirs, ours = (u.dimension.replace("_", " ") for u in (unit, own))
+            raise ValueError(
+                f"{value!r} is {theirs}, but the sensor reads {ours}: write it in {own.name}"
+            )
         return number * unit.scale if difference else unit.to_si(number)
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Sensor:
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise ValueError("low must be below high")
+        return self
+
+    @model_validator(mode="after")
+    def _mapping_is_whole(self) -> Sensor:
+        if self.path and self.tag:
+            raise ValueError("give tag or path, not both")
+        if self.path and (self.topic is None or self.topic.startswith(SPARKPLUG)):
+            raise ValueError("path needs a topic that carries JSON")
+        if (self.time_path or self.quality_path) and not self.path:
+            raise ValueError("time_path and quality_path need path")
+        if self.scale == 0:
+            raise ValueError("scale cannot be zero")
+        if (self.scale, self.offset) != (1, 0) and not (self.topic or self.tag):
+            raise ValueError(
+                "scale and offset need a topic or tag: the standard topics carry the sensor's unit"
+            )
+        return self

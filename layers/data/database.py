@@ -1,0 +1,52 @@
+"""SQLite files that carry a version and are durable at each commit."""
+
+from __future__ import annotations
+
+import contextlib
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+
+from twin.errors import TwinError
+
+
+class StorageError(TwinError):
+    """A file of the data folder cannot be read or written."""
+
+
+@contextlib.contextmanager
+def storage_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.DatabaseError as error:
+        name = getattr(error, "sqlite_errorname", "")
+        if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+            cause = f"cannot be written: the disk is full or failing ({error})"
+        elif name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+            cause = f"is damaged ({error}): restore it, or move it away to start a new one"
+        else:
+            cause = f"cannot be used: {error}"
+        raise StorageError(f"{path} {cause}") from None
+
+
+def open_database(path: Path, schema: str | None, version: int) -> sqlite3.Connection:
+    """A connection in autocommit mode, for one thread at a time. With no schema it only reads."""
+    address = f"{path.resolve().as_uri()}?mode={'rwc' if schema else 'ro'}"
+    with storage_errors(path), contextlib.ExitStack() as on_failure:
+        db = sqlite3.connect(address, 30, uri=True, isolation_level=None, check_same_thread=False)
+        on_failure.callback(db.close)
+        (found,) = db.execute("PRAGMA user_version").fetchone()
+        if found > version:
+            raise StorageError(
+                f"{path} has format {found}, but this release knows only up to {version}: "
+                "upgrade gas-twin"
+            )
+        db.execute("PRAGMA cache_size = -200")
+        if schema:
+            db.execute("PRAGMA journal_mode = WAL")
+            db.execute("PRAGMA synchronous = FULL")
+            db.execute("PRAGMA journal_size_limit = 8000000")
+        if schema and not found:
+            db.executescript(f"BEGIN; {schema}; PRAGMA user_version = {version}; COMMIT")
+        on_failure.pop_all()
+    return db
