@@ -3,15 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 
-from fastapi import APIRouter
+import orjson
+from fastapi import APIRouter, HTTPException, Request, Response
 
+from layers.application.page.description import describe
+from layers.application.page.files import file_response
 from twin.site import Site
 
 
 def page_router(sites: Mapping[str, Site]) -> APIRouter:
-    return APIRouter()
+    """The page's files. They say nothing of any site, so they need no token."""
+    router = APIRouter(include_in_schema=False)
+
+    @router.get("/")
+    def page(request: Request) -> Response:
+        return file_response("index.html", request)
+
+    @router.get("/static/{name}")
+    def static_file(name: str, request: Request) -> Response:
+        return file_response(name, request)
+
+    return router
 
 
 def description_router(sites: Mapping[str, Site]) -> APIRouter:
-    return APIRouter()
+    router = APIRouter()
+
+    @cache
+    def encoded(site: str) -> bytes:
+        return orjson.dumps(describe(sites[site]))
+
+    @router.get("/api/sites/{site:path}/description")
+    def description(site: str) -> Response:
+        """The site's assets, display units, schematic layout and compressor maps."""
+        if site not in sites:
+            raise HTTPException(404, f"there is no site {site!r}")
+        return Response(encoded(site), media_type="application/json")
+
+    return router

@@ -1,0 +1,108 @@
+"""All that the page needs to know of a site and that does not change while it runs."""
+
+from __future__ import annotations
+
+from typing import get_args
+
+import numpy as np
+
+from layers.application.page.layout import lay_out
+from layers.application.site_access import Json
+from twin.compressor.maps import fit_map
+from twin.site import Site
+from twin.site.compressor import Compressor
+from twin.site.elements import Link, Node, Pipe, Valve
+from twin.site.sensors import Measures, Sensor
+from twin.units import Unit
+
+_POINTS_ON_A_CURVE = 25
+
+
+def describe(site: Site) -> Json:
+    """Quantities are SI, and each unit says how to leave SI: (value − offset) / scale."""
+    layout = lay_out(site)
+    return {
+        "name": site.name,
+        "timezone": site.timezone,
+        "scan_interval_s": site.scan_interval,
+        "horizon_s": site.forecast.horizon,
+        "units": {measures: _display_unit(site, measures) for measures in get_args(Measures)},
+        "layout": layout.kind,
+        "nodes": list(map(_node, site.nodes, layout.points)),
+        "links": list(map(_link, site.links, layout.bends)),
+        "sensors": list(map(_sensor, site.sensors)),
+        "sources": [{"id": source.id, "at": source.at} for source in site.sources],
+    }
+
+
+def _unit(unit: Unit) -> Json:
+    return {"name": unit.name, "scale": unit.scale, "offset": unit.offset}
+
+
+def _display_unit(site: Site, measures: str) -> Json:
+    """The models give flows in kg/s, so a standard volume takes the density into its scale."""
+    unit = site.display_unit(measures)
+    if unit.dimension == "standard_flow":
+        return _unit(unit) | {"scale": unit.scale * site.gas.standard_density}
+    return _unit(unit)
+
+
+def _point(point: complex) -> list[float]:
+    return [round(point.real, 3), round(point.imag, 3)]
+
+
+def _node(node: Node, point: complex) -> Json:
+    role = "junction"
+    if node.pressure is not None or (node.offtake or 0) < 0:
+        role = "supply"
+    elif node.offtake:
+        role = "offtake"
+    return {
+        "id": node.id,
+        "role": role,
+        "point": _point(point),
+        "low_pa": node.min_pressure,
+        "high_pa": node.max_pressure,
+    }
+
+
+def _link(link: Link, bends: list[complex]) -> Json:
+    described: Json = {
+        "id": link.id,
+        "kind": link.kind,
+        "from": link.from_node,
+        "to": link.to_node,
+        "bends": list(map(_point, bends)),
+    }
+    if isinstance(link, Pipe):
+        described |= {"length_m": link.length, "diameter_m": link.diameter}
+    elif isinstance(link, Valve):
+        described["open"] = link.open
+    elif isinstance(link, Compressor) and link.curves:
+        described["speed_lines"] = _speed_lines(link)
+    return described
+
+
+def _speed_lines(compressor: Compressor) -> list[Json]:
+    """The fitted map, each line from surge to choke."""
+    fitted = fit_map(compressor.curves)
+    lines = []
+    for speed in fitted.speeds:
+        flows = np.linspace(
+            fitted.surge_flow(speed), fitted.choke_flow(speed), _POINTS_ON_A_CURVE
+        ).tolist()
+        heads = [fitted.head(flow, speed) for flow in flows]
+        lines.append({"speed_rpm": speed * 60, "flow_m3_s": flows, "head_j_kg": heads})
+    return lines
+
+
+def _sensor(sensor: Sensor) -> Json:
+    """Named key by key, so that topics and other settings stay out of the browser."""
+    return {
+        "id": sensor.id,
+        "measures": sensor.measures,
+        "at": sensor.at,
+        "unit": _unit(sensor.unit),
+        "low": sensor.low,
+        "high": sensor.high,
+    }

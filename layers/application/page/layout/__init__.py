@@ -1,0 +1,70 @@
+"""Where the schematic draws each node and link. Points are complex: x rightward, y downward."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from layers.application.page.layout.grid import grid_layout
+from layers.application.page.layout.spread import fill_in, stress_layout
+from twin.site import Site
+
+_LARGEST_GRID = 80
+
+
+class Layout(NamedTuple):
+    """`points` by node, and the `bends` of each link from its `from` end."""
+
+    kind: Literal["map", "grid", "spread"]
+    points: list[complex]
+    bends: list[list[complex]]
+
+
+def lay_out(site: Site) -> Layout:
+    """The site's own coordinates if most nodes have them; else a grid, if the network fits one."""
+    count = len(site.nodes)
+    ends = [(site.node_index[link.from_node], site.node_index[link.to_node]) for link in site.links]
+    given = {
+        index: complex(node.x, -node.y)
+        for index, node in enumerate(site.nodes)
+        if node.x is not None and node.y is not None
+    }
+    if 2 * len(given) >= count and len(set(given.values())) > 1:
+        points = _parted(fill_in(count, ends, given))
+        return Layout("map", points, _parallel_bends(points, ends))
+    if count <= _LARGEST_GRID and (drawn := grid_layout(count, ends)):
+        return Layout("grid", *drawn)
+    points = _parted(stress_layout(count, ends))
+    return Layout("spread", points, _parallel_bends(points, ends))
+
+
+def _parted(points: np.ndarray) -> list[complex]:
+    """Scales into a square of side 1,000, and sets coincident nodes round a small circle."""
+    points = points - complex(points.real.min(), points.imag.min())
+    points *= 1000 / (max(points.real.max(), points.imag.max()) or 1)
+    together = defaultdict(list)
+    for index, point in enumerate(points.round(1)):
+        together[point].append(index)
+    for group in together.values():
+        if len(group) > 1:
+            points[group] += 2 * np.exp(2j * np.pi * np.arange(len(group)) / len(group))
+    return points.tolist()
+
+
+def _parallel_bends(points: list[complex], ends: list[tuple[int, int]]) -> list[list[complex]]:
+    """Fans out the links that join the same two nodes."""
+    between = defaultdict(list)
+    for link, (start, end) in enumerate(ends):
+        between[min(start, end), max(start, end)].append(link)
+    bends: list[list[complex]] = [[] for _ in ends]
+    for (first, second), links in between.items():
+        if len(links) == 1:
+            continue
+        span = points[second] - points[first]
+        for lane, link in enumerate(links):
+            aside = 0.3j * (lane - (len(links) - 1) / 2)
+            way = [points[first] + span * (along + aside) for along in (0.2, 0.8)]
+            bends[link] = way if ends[link][0] == first else way[::-1]
+    return bends

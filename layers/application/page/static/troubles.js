@@ -1,0 +1,60 @@
+// Marks each standing alert on the schematic, and the interval of a blockage or leak on its pipe.
+
+import { svg } from "./dom.js";
+import { interval, lengthUnit, quantity, words } from "./format.js";
+import { along, moved, path, stretch } from "./geometry.js";
+import { ABOVE, line } from "./labels.js";
+import { severityShape } from "./parts.js";
+import { LINK_SHAPES } from "./symbols.js";
+
+const LOCATED_KINDS = ["blockage", "leak"];
+
+export function drawTroubles(frame) {
+  const troubles = frame.site.standingAlerts().map((alert) => locate(frame, alert)).filter(Boolean);
+  // Alerts come most severe first, and one mark to a place is all that can be read.
+  const marked = troubles.filter((one, index) => index === troubles.findIndex((other) => other.spot === one.spot));
+  for (const { point } of marked) frame.space.reserve(point, 10);
+  return {
+    bands: troubles.map((trouble) => trouble.bands),
+    marks: marked.map(({ alert, point }) => severityShape(alert.severity, { transform: moved(point) })),
+    labels: troubles.map(({ alert, point, detail }) => frame.space.place({
+      asset: alert.asset,
+      point,
+      gap: 15,
+      sides: ABOVE,
+      plate: alert.severity,
+      lines: [line("heading", words(alert.kind)), line("name", alert.asset), ...(detail ?? [])],
+    })),
+  };
+}
+
+function locate(frame, alert) {
+  const place = frame.site.placeOf(alert.asset, alert.kind);
+  const link = frame.links.find((one) => one.id === place);
+  if (link && LOCATED_KINDS.includes(alert.kind)) return { alert, spot: alert.id, ...onPipe(frame, link, alert) };
+  if (link && alert.kind === "black_powder") return { alert, spot: link.from, point: link.route[0] };
+  const point = (frame.nodes.find((one) => one.id === place) ?? link)?.point;
+  if (!point) return null;
+  // On equipment the mark sits at the shoulder, and leaves the symbol to be seen.
+  const aside = link?.kind in LINK_SHAPES ? 13 : 0;
+  return { alert, spot: place, point: [point[0] + aside, point[1] - aside] };
+}
+
+function onPipe(frame, pipe, { severity, evidence }) {
+  const band = (route, style) => svg("path", { class: `band ${severity} ${style}`, d: path(route) });
+  const others = frame.links.filter((link) => link !== pipe && evidence.candidates?.includes(link.id));
+  const bands = others.map((link) => band(link.route, "possible"));
+  const detail = others.length ? [line("name", "or a dashed pipe")] : [];
+  const { position_m: position, low_m: low, high_m: high } = evidence;
+  if (position == null || low == null || high == null || !pipe.length_m) {
+    return { point: pipe.point, bands: [bands, band(pipe.route, "possible")], detail };
+  }
+  const unit = lengthUnit(pipe.length_m);
+  const ends = [low, high].map((metres) => along(pipe.route, metres / pipe.length_m)).map(({ point, angle }) =>
+    svg("path", { class: "band-end", d: "M0-11V11", transform: moved(point, angle) }));
+  return {
+    point: along(pipe.route, position / pipe.length_m).point,
+    bands: [bands, band(stretch(pipe.route, low / pipe.length_m, high / pipe.length_m), "interval"), ends],
+    detail: [line("name", `at ${quantity(position, unit, 3)}`), line("name", interval(low, high, unit, 3)), ...detail],
+  };
+}
