@@ -7,6 +7,7 @@ each speed line mark surge and choke.
 
 from __future__ import annotations
 
+import hashlib
 import math
 from bisect import bisect
 from dataclasses import dataclass
@@ -33,11 +34,20 @@ class CompressorMap:
     head_error: float
     """Root mean square misfit of the head, as a share."""
 
+    middle_flow: float
+    """Q/r halfway between surge and choke."""
+    fingerprint: str
+    """Changes with the curves, so that nothing learnt on one map is used on another."""
+
     def head(self, flow: float, speed: float) -> float:
         """Polytropic head in J/kg. Takes arrays too."""
         a, b, c = self.head_coefficients
         r = speed / self.rated_speed
         return a * r * r + b * flow * r + c * flow * flow
+
+    def middle_head(self, speed: float) -> float:
+        """The head halfway between surge and choke, by which errors at a speed are measured."""
+        return self.head(self.middle_flow * speed / self.rated_speed, speed)
 
     def efficiency(self, flow: float, speed: float) -> float:
         """Polytropic efficiency. Beyond surge and choke it stays at its value there."""
@@ -60,13 +70,14 @@ class CompressorMap:
         """Flow below the choke flow at this speed, as a share of the choke flow."""
         return 1 - flow / self.choke_flow(speed)
 
+    def spans(self, flow: float, speed: float) -> bool:
+        """Whether the point lies between surge and choke, carried to any speed by the fan laws."""
+        return min(self.surge_margin(flow, speed), self.choke_margin(flow, speed)) >= -_EDGE
+
     def covers(self, flow: float, speed: float) -> bool:
         """Whether the maker's curves reach this point."""
-        return (
-            self.speeds[0] * (1 - _EDGE) <= speed <= self.speeds[-1] * (1 + _EDGE)
-            and self.surge_margin(flow, speed) >= -_EDGE
-            and self.choke_margin(flow, speed) >= -_EDGE
-        )
+        slowest, fastest = self.speeds[0] * (1 - _EDGE), self.speeds[-1] * (1 + _EDGE)
+        return slowest <= speed <= fastest and self.spans(flow, speed)
 
     def speed_for(self, flow: float, head: float) -> float | None:
         """The speed that gives this head at this flow, or None if there is none."""
@@ -110,4 +121,11 @@ def fit_map(curves: tuple[CurvePoint, ...]) -> CompressorMap:
         surge_flows=tuple(map(min, reduced)),
         choke_flows=tuple(map(max, reduced)),
         head_error=float(np.sqrt(np.mean((terms @ (a, b, c) / head - 1) ** 2))),
+        middle_flow=(min(reduced[-1]) + max(reduced[-1])) / 2,
+        fingerprint=_fingerprint(curves),
     )
+
+
+def _fingerprint(curves: tuple[CurvePoint, ...]) -> str:
+    text = " ".join(f"{number:.5g}" for point in sorted(curves) for number in point)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -43,11 +43,8 @@ def polytropic_head(gas: Gas, p1: Value, t1: Value, p2: Value, efficiency: Value
 
 
 def discharge_temperature(gas: Gas, p1: Value, t1: Value, p2: Value, efficiency: Value) -> Value:
-    ratio = p2 / p1
-    _, heating, expansion = _properties(gas, p1, t1)
-    halfway = t1 * ratio ** (heating * (1 / efficiency + expansion) / 2)
-    _, heating, expansion = _properties(gas, p1 * ratio**0.5, halfway)
-    return t1 * ratio ** (heating * (1 / efficiency + expansion))
+    heating, expansion = _halfway(gas, p1, t1, p2, efficiency)
+    return t1 * (p2 / p1) ** (heating * (1 / efficiency + expansion))
 
 
 def compress(gas: Gas, p1: Value, t1: Value, head: Value, efficiency: Value) -> tuple[Value, Value]:
@@ -60,9 +57,22 @@ def measured_efficiency(gas: Gas, p1: float, t1: float, p2: float, t2: float) ->
     """Polytropic efficiency from both ends, or None where they describe no compression."""
     if p2 <= p1 or t2 <= t1:
         return None
-    _, heating, expansion = _properties(gas, math.sqrt(p1 * p2), math.sqrt(t1 * t2))
-    inverse = math.log(t2 / t1) / math.log(p2 / p1) / heating - expansion
-    return 1 / inverse if inverse > 0 else None
+    exponent = math.log(t2 / t1) / math.log(p2 / p1)
+    efficiency = 0.8
+    for _ in range(3):
+        heating, expansion = _halfway(gas, p1, t1, p2, efficiency)
+        inverse = exponent / heating - expansion
+        if not 0.3 < inverse < 10:
+            return None
+        efficiency = 1 / inverse
+    return efficiency
+
+
+def _halfway(gas: Gas, p1: Value, t1: Value, p2: Value, efficiency: Value) -> tuple[Value, Value]:
+    """Z R/cp and X halfway along the path."""
+    half = (p2 / p1) ** 0.5
+    _, heating, expansion = _properties(gas, p1, t1)
+    return _properties(gas, p1 * half, t1 * half ** (heating * (1 / efficiency + expansion)))[1:]
 
 
 def _properties(gas: Gas, p: Value, t: Value) -> tuple[Value, Value, Value]:

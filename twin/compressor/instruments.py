@@ -1,0 +1,85 @@
+"""Finds the sensors that measure a compressor's two ends, its flow and its speed."""
+
+from __future__ import annotations
+
+from twin.site import Site
+from twin.site.compressor import Compressor
+from twin.site.elements import Link, ShortPipe
+from twin.site.sensors import Sensor
+
+
+def find_instruments(site: Site, machine: Compressor) -> dict[str, list[Sensor]]:
+    """Sensors for p1, t1, p2, t2, flow and speed. The first of each is the machine's own.
+
+    The others measure the same thing, so they can take over or bear witness against it.
+    """
+    suction = joined_nodes(site, machine.from_node)
+    discharge = joined_nodes(site, machine.to_node)
+    shared = sum(link.to_node == machine.to_node for link in site.links) > 1
+    # Where two streams meet, the temperature is that of the mixture.
+    own_discharge = [
+        sensor
+        for sensor in _at_nodes(site, machine, "temperature", discharge[:1])
+        if sensor.at == machine.id or not shared
+    ]
+    return {
+        "p1": _at_nodes(site, machine, "pressure", suction),
+        "t1": _at_nodes(site, machine, "temperature", suction),
+        "p2": _at_nodes(site, machine, "pressure", discharge),
+        "t2": own_discharge,
+        "flow": _meters(site, machine),
+        "speed": site.sensors_at(machine.id, "speed"),
+    }
+
+
+def node_of(site: Site, sensor: Sensor) -> str | None:
+    """The node that a sensor sits at, or next to."""
+    if sensor.at not in site.link_index:
+        return sensor.at
+    link = site.links[site.link_index[sensor.at]]
+    return link.to_node if sensor.end == "to" else link.from_node
+
+
+def joined_nodes(site: Site, node: str) -> list[str]:
+    """The node and, nearest first, those that short pipes hold at its pressure."""
+    nodes = [node]
+    for known in nodes:
+        for link in _links_at(site, known):
+            if isinstance(link, ShortPipe):
+                nodes.extend({link.from_node, link.to_node}.difference(nodes))
+    return nodes
+
+
+def _at_nodes(site: Site, machine: Compressor, measures: str, nodes: list[str]) -> list[Sensor]:
+    found = [
+        (nodes.index(node), sensor.at != machine.id, index)
+        for index, sensor in enumerate(site.sensors)
+        if sensor.measures == measures and (node := node_of(site, sensor)) in nodes
+    ]
+    return [site.sensors[index] for *_, index in sorted(found)]
+
+
+def _meters(site: Site, machine: Compressor) -> list[Sensor]:
+    """Meters on the machine, then those that all of its gas and no other must pass."""
+    meters = site.sensors_at(machine.id, "flow")
+    for name, end in ((machine.from_node, "to"), (machine.to_node, "from")):
+        node = site.nodes[site.node_index[name]]
+        others = [link for link in _links_at(site, name) if link is not machine]
+        if not others:
+            meters += site.sensors_at(name, "flow")
+        elif len(others) == 1 and not (node.offtake or node.pressure):
+            meters += [
+                meter
+                for meter in site.sensors_at(others[0].id, "flow")
+                if meter.end == end and node_of(site, meter) == name
+            ]
+    # A volume at discharge could be used only with the pressure that is to be predicted.
+    return [
+        meter
+        for meter in meters
+        if meter.unit.dimension != "actual_flow" or node_of(site, meter) == machine.from_node
+    ]
+
+
+def _links_at(site: Site, node: str) -> list[Link]:
+    return [link for link in site.links if node in (link.from_node, link.to_node)]
