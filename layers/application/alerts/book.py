@@ -88,6 +88,11 @@ class AlertBook:
             self._register.refresh_evidence()
             return plain(sorted(self._register.alerts.values(), key=urgency))
 
+    def states(self) -> list[str]:
+        """The state of each listed alert."""
+        with self._lock:
+            return [alert["state"] for alert in self._register.alerts.values()]
+
     def events(self, after: int, limit: int) -> list[Json]:
         """The audit trail after event number `after`. A negative one counts from the end."""
         return self.trail.events(after, limit)

@@ -13,17 +13,14 @@ from twin.site.alerts import matches
 
 @dataclass(frozen=True)
 class Selection:
-    """Which alerts are wanted. An empty list passes all."""
+    """Which of a site's alerts are wanted. An empty list passes all."""
 
-    sites: Sequence[str] = ()
     kinds: Sequence[str] = ()
     assets: Sequence[str] = ()
     severity: Severity = "advisory"
 
     def passes(self, alert: Json) -> bool:
         """Goes by the peak severity, so that whoever heard of an alert also hears it clear."""
-        if not matches(alert["site"], self.sites):
-            return False
         return alert["kind"] == "test" or (
             matches(alert["kind"], self.kinds)
             and matches(alert["asset"], self.assets)

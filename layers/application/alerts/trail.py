@@ -6,8 +6,6 @@ waits in memory, where it can be read like the rest, until a later `save` succee
 
 from __future__ import annotations
 
-import logging
-import sqlite3
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -17,18 +15,15 @@ import orjson
 
 from layers.application.alerts.records import encode
 from layers.application.site_access import Json
-from twin.errors import InputError
+from layers.data.database import StorageError, open_database, storage_errors
+from layers.data.trouble import Trouble
 
 FORMAT = 1
-_SCHEMA = f"""
-BEGIN;
+_SCHEMA = """
 CREATE TABLE event (number INTEGER PRIMARY KEY, kind TEXT, asset TEXT, body BLOB NOT NULL);
 CREATE INDEX event_of_alert ON event (kind, asset, number);
-CREATE TABLE document (name TEXT PRIMARY KEY, body BLOB NOT NULL);
-PRAGMA user_version = {FORMAT};
-COMMIT;
+CREATE TABLE document (name TEXT PRIMARY KEY, body BLOB NOT NULL)
 """
-log = logging.getLogger(__name__)
 
 
 class Trail:
@@ -40,15 +35,10 @@ class Trail:
         self._unsaved_events: list[Json] = []
         self._unsaved_documents: dict[str, bytes] = {}
         self._listeners: list[Callable[[], None]] = []
-        self.problem: str | None = None
-        try:
-            self._database = _open(path)
-            (last,) = self._database.execute("SELECT max(number) FROM event").fetchone()
-        except sqlite3.OperationalError as error:
-            raise InputError(f"{path}: cannot be opened: {error}") from None
-        except sqlite3.DatabaseError as error:
-            advice = "restore it from a backup, or move it away to start an empty audit trail"
-            raise InputError(f"{path}: is damaged ({error}): {advice}") from None
+        self.trouble = Trouble("audit trail")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._database = open_database(path, _SCHEMA, FORMAT)
+        ((last,),) = self._rows("SELECT max(number) FROM event")
         self.end: int = last or 0
         """The number of the last event."""
         self.end_at_opening = self.end
@@ -65,8 +55,8 @@ class Trail:
         with self._lock:
             if name in self._unsaved_documents:
                 return orjson.loads(self._unsaved_documents[name])
-            row = self._database.execute("SELECT body FROM document WHERE name = ?", [name])
-            return next((orjson.loads(body) for (body,) in row.fetchall()), None)
+            rows = self._rows("SELECT body FROM document WHERE name = ?", name)
+            return orjson.loads(rows[0][0]) if rows else None
 
     def write(self, name: str, document: object, events: list[Json] | None = None) -> bool:
         """Stores a document together with events that are numbered on from `end`."""
@@ -87,13 +77,11 @@ class Trail:
                 return True
             try:
                 self._commit()
-            except sqlite3.Error as error:
-                problem = f"alerts cannot be saved to {self._path} ({error}): they wait in memory"
-                if problem != self.problem:
-                    log.error("%s", problem)
-                self.problem = problem
+            except StorageError as error:
+                self.trouble.report(f"{error}; alerts wait in memory")
                 return False
-            self._unsaved_events, self._unsaved_documents, self.problem = [], {}, None
+            self._unsaved_events, self._unsaved_documents = [], {}
+            self.trouble.clear()
             return True
 
     def _commit(self) -> None:
@@ -101,7 +89,8 @@ class Trail:
             (event["number"], event["alert"]["kind"], event["alert"]["asset"], encode(event))
             for event in self._unsaved_events
         ]
-        with self._database as database:
+        with storage_errors(self._path), self._database as database:
+            database.execute("BEGIN")
             database.executemany("REPLACE INTO event VALUES (?, ?, ?, ?)", rows)
             database.executemany(
                 "REPLACE INTO document VALUES (?, ?)", self._unsaved_documents.items()
@@ -127,26 +116,14 @@ class Trail:
 
     def _select(self, where: str, *values: int) -> list[Json]:
         query = f"SELECT body FROM event WHERE {where} AND number <= ? ORDER BY number"
-        rows = self._database.execute(query, [*values, self.end - self.unsaved]).fetchall()
-        return [orjson.loads(body) for (body,) in rows]
+        return [
+            orjson.loads(body) for (body,) in self._rows(query, *values, self.end - self.unsaved)
+        ]
+
+    def _rows(self, query: str, *values: object) -> list[Any]:
+        with storage_errors(self._path):
+            return self._database.execute(query, values).fetchall()
 
     def close(self) -> None:
         with self._lock:
             self._database.close()
-
-
-def _open(path: Path) -> sqlite3.Connection:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    database = sqlite3.connect(path, check_same_thread=False)
-    (found,) = database.execute("PRAGMA user_version").fetchone()
-    if found > FORMAT:
-        database.close()
-        raise InputError(
-            f"{path}: has format {found}, and this version reads up to {FORMAT}: upgrade gas-twin"
-        )
-    database.execute("PRAGMA journal_mode = WAL")
-    database.execute("PRAGMA synchronous = FULL")
-    database.execute("PRAGMA cache_size = -256")
-    if not found:
-        database.executescript(_SCHEMA)
-    return database

@@ -6,12 +6,10 @@ import hmac
 import ipaddress
 import os
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Literal
 
-from layers.application.secrets import reveal
+from layers.data.secrets import read_secret
 from twin.errors import InputError
-from twin.site.alerts import Secret
 
 DEFAULT_ADDRESS = "127.0.0.1:8080"
 OPERATOR_VARIABLE = "TWIN_OPERATOR_TOKEN"
@@ -59,11 +57,7 @@ class Tokens:
 
 
 def _token(variable: str) -> str | None:
-    if os.environ.get(variable, "").strip():
-        token = reveal(Secret(env=variable))
-    elif path := os.environ.get(f"{variable}_FILE"):
-        token = reveal(Secret(file=Path(path)))
-    else:
+    if not (token := (read_secret(variable) or "").strip()):
         return None
     if len(token) < SHORTEST_TOKEN or not (token.isascii() and token.isprintable()):
         raise InputError(

@@ -59,6 +59,11 @@ class SiteHealth(BaseModel):
     problems: list[str]
 
 
+class SiteFigures(SiteHealth):
+    counters: dict[str, float]
+    gauges: dict[str, float | None]
+
+
 class Health(BaseModel):
     ok: bool
     sites: dict[str, SiteHealth] = Field(description="Empty for a caller who may not view.")

@@ -50,6 +50,13 @@ def _summary(state: Json | None, alerts: list[Json] | None) -> Json:
     }
 
 
+@router.get("/sites/{site:path}/health", response_model=schemas.SiteFigures)
+async def get_site_health(site: str, sites: RunningSites) -> JsonAnswer:
+    """One site's problems, with the figures that `/metrics` gives for it."""
+    health = await sites.ask(site, "health")
+    return JsonAnswer(health | verdict(health))
+
+
 @router.get("/sites/{site:path}/state", response_model=schemas.State)
 async def get_state(site: str, sites: RunningSites) -> JsonAnswer:
     """The results of the last scan, and each sensor's last reading."""

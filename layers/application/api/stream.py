@@ -91,11 +91,10 @@ class Feed:
     async def _read(
         self, site: str, position: int | None, news: asyncio.Queue[tuple[str, int, Json | None]]
     ) -> None:
-        # The first look must be newer than the position, or the trail would seem to have shrunk.
-        reuse = 0.0
         while True:
-            end = await asyncio.shield(self._look(site, reuse))
-            reuse = self._interval
+            end = await asyncio.shield(self._look(site, self._interval))
+            if end is not None and position is not None and position > end:
+                end = await self._end_of_trail(site)  # The shared look may be out of date.
             if end is not None and (position is None or position > end):
                 # A trail shorter than the client remembers is a new one: all of it is news.
                 position = end if position is None else 0

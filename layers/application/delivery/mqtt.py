@@ -1,0 +1,90 @@
+"""Alerts on MQTT. The payload is the alert, with the event's name, id and time beside its keys."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+from layers.application.alerts.records import encode, key_of
+from layers.application.delivery.channel import Channel
+from layers.application.site_access import Json
+from layers.data.topics import alert_topic
+from twin.errors import TwinError
+from twin.site.alerts import Subscriber
+
+if TYPE_CHECKING:
+    from layers.data.publisher import Publisher
+
+TIMEOUT = 5.0
+
+
+class _Mqtt(Channel):
+    batch = 100
+
+    def __init__(self, publisher: Publisher) -> None:
+        self._publisher = publisher
+        self._handed_over = 0
+
+    def send(self, events: Sequence[Json]) -> None:
+        for event in events:
+            if event["number"] > self._handed_over:
+                self._publish(event)
+                self._handed_over = event["number"]
+        try:
+            self._publisher.flush(TIMEOUT)
+        except TwinError:
+            # Through an outage the publisher keeps what it was given, so a retry only waits.
+            # A broker that is there has refused the events, and they must be offered again.
+            if not self._publisher.problem:
+                self._handed_over = 0
+            raise
+
+    @abstractmethod
+    def _publish(self, event: Json) -> None: ...
+
+
+class Topic(_Mqtt):
+    """A stream of events on one topic of the subscriber's choice, not retained."""
+
+    def __init__(self, subscriber: Subscriber, publisher: Publisher) -> None:
+        super().__init__(publisher)
+        assert subscriber.topic
+        self._topic = subscriber.topic
+
+    def _publish(self, event: Json) -> None:
+        self._publisher.publish(self._topic, _payload(event))
+
+
+class RetainedTopics(_Mqtt):
+    """The last event of each alert, retained on a topic of its own."""
+
+    def __init__(self, site_name: str, publisher: Publisher) -> None:
+        super().__init__(publisher)
+        self._site_name = site_name
+
+    def on_reconnect(self, restate: Callable[[], None]) -> None:
+        self._publisher.on_connect(restate)
+
+    def restate(self, latest: Sequence[Json]) -> None:
+        """Publishes only what the broker lacks, so that a restart of the twin repeats nothing."""
+        if not latest:
+            return
+        everything = alert_topic(self._site_name, "kind", "asset").rsplit("/", 2)[0] + "/#"
+        retained = self._publisher.retained(everything, TIMEOUT)
+        for event in latest:
+            kept = retained.get(self._topic(event))
+            # An alert that is over matters only if the broker has an older state of it.
+            if kept != _payload(event) and (kept or event["alert"]["state"] != "normal"):
+                self._publish(event)
+        self._publisher.flush(TIMEOUT)
+
+    def _publish(self, event: Json) -> None:
+        self._publisher.publish(self._topic(event), _payload(event), retain=True)
+
+    def _topic(self, event: Json) -> str:
+        return alert_topic(self._site_name, *key_of(event["alert"]))
+
+
+def _payload(event: Json) -> bytes:
+    return encode(event["alert"] | {name: event[name] for name in ("event", "event_id", "time")})

@@ -1,0 +1,73 @@
+"""`twin pig`: the pigging list of a running twin, and the record of a run."""
+
+from __future__ import annotations
+
+from datetime import datetime, timedelta
+from typing import Annotated
+
+import typer
+
+from layers.application.site_access import Json
+from layers.cli.api_client import DEFAULT_URL, ApiClient, SiteOption, UrlOption, is_bare, site_path
+from layers.cli.common import JsonOption, note, print_json, print_table
+from layers.cli.printable import printable
+
+command = typer.Typer(rich_markup_mode=None)
+_CENTURY = 100 * 365.25 * 86_400
+
+
+@command.callback(invoke_without_command=True)
+def list_pipes(
+    context: typer.Context,
+    site: SiteOption = None,
+    url: UrlOption = DEFAULT_URL,
+    as_json: JsonOption = False,
+) -> None:
+    """List the pipes by their black powder deposit, the first to be pigged at the top."""
+    if not is_bare(context):
+        return
+    with ApiClient(url) as api:
+        state = api.get(site_path(api.site(site), "state"))
+    deposits = state["results"].get("deposit", {})
+    pipes = [{"pipe": pipe, **row, "due": _due(state, row)} for pipe, row in deposits.items()]
+    pipes.sort(key=lambda row: row["rank"])
+    if as_json:
+        print_json({name: state[name] for name in ("site", "time", "stale")} | {"pipes": pipes})
+    elif pipes:
+        columns = ["rank", "pipe", "deposit kg", "bed mm", "due"]
+        print_table(f"Pigging list of {printable(state['site'])}", columns, map(_cells, pipes))
+        if state["stale"]:
+            note(f"The site is silent. This is the state at {state['time']}.")
+    elif state["time"] is None:
+        print("No pigging list yet: the twin has had no scan.")
+    else:
+        print("No pigging list: the twin has no estimate of black powder for this site.")
+
+
+@command.command()
+def record(
+    pipe: Annotated[str, typer.Argument(help="The pipe's id.")],
+    site: SiteOption = None,
+    url: UrlOption = DEFAULT_URL,
+    as_json: JsonOption = False,
+) -> None:
+    """Record that a pipe has just been pigged. Its deposit starts again from nothing."""
+    with ApiClient(url) as api:
+        run = api.post(site_path(api.site(site), "pig-runs"), pipe=pipe)
+    if as_json:
+        print_json(run)
+    else:
+        print(printable(f"Recorded a pig run in {pipe} of {run['site']}."))
+
+
+def _due(state: Json, row: Json) -> str | None:
+    seconds = row.get("due_in_s")
+    if seconds is None or seconds > _CENTURY:
+        return None
+    return (datetime.fromisoformat(state["time"]) + timedelta(seconds=seconds)).date().isoformat()
+
+
+def _cells(row: Json) -> list[str]:
+    due = "now" if row["due"] and row["due_in_s"] <= 0 else row["due"] or "not in sight"
+    amounts = [f"{row['mass_kg']:.1f}", f"{row['bed_height_m'] * 1000:.2f}"]
+    return [f"{row['rank']:.0f}", printable(row["pipe"]), *amounts, due]
