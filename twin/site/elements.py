@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from twin.site.fields import (
     Elevation,
@@ -24,6 +24,11 @@ from twin.site.fields import (
 )
 
 
+def _one_of(table: Table, first: str, second: str) -> None:
+    if (getattr(table, first) is None) == (getattr(table, second) is None):
+        raise ValueError(f"give exactly one of {first} and {second}")
+
+
 class Node(Table):
     """A junction. It holds a `pressure`, or gives up an `offtake` (negative injects)."""
 
@@ -37,6 +42,14 @@ class Node(Table):
     x: float | None = None
     y: float | None = None
 
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.pressure is not None and self.offtake is not None:
+            raise ValueError("give pressure or offtake, not both: the one follows from the other")
+        if self.min_pressure and self.max_pressure and self.min_pressure >= self.max_pressure:
+            raise ValueError("min_pressure must be below max_pressure")
+        return self
+
 
 class Link(Table):
     """Anything between two nodes. Flow is positive from `from_node` to `to_node`."""
@@ -45,6 +58,12 @@ class Link(Table):
     id: Id
     from_node: Id = Field(validation_alias="from")
     to_node: Id = Field(validation_alias="to")
+
+    @model_validator(mode="after")
+    def _joins_two_nodes(self) -> Self:
+        if self.from_node == self.to_node:
+            raise ValueError(f"from and to are the same node, {self.from_node!r}")
+        return self
 
 
 class Pipe(Link):
@@ -58,6 +77,13 @@ class Pipe(Link):
     loss_coefficient: NonNegative = 0.0
     heat_transfer: Annotated[NonNegative, Quantity("heat_transfer")] = 2.0
     ground_temperature: Temperature | None = None
+
+    @model_validator(mode="after")
+    def _has_one_friction(self) -> Self:
+        _one_of(self, "roughness", "friction_factor")
+        if self.roughness and self.roughness > self.diameter / 4:
+            raise ValueError("the roughness is over a quarter of the diameter: check their units")
+        return self
 
 
 class ShortPipe(Link):
@@ -73,6 +99,13 @@ class Resistor(Link):
     drag: NonNegative | None = None
     diameter: Length | None = None
     pressure_loss: PressureDifference | None = None
+
+    @model_validator(mode="after")
+    def _has_one_loss(self) -> Self:
+        _one_of(self, "drag", "pressure_loss")
+        if self.drag is not None and self.diameter is None:
+            raise ValueError("a drag needs the diameter in which its velocity is taken")
+        return self
 
 
 class Valve(Link):
@@ -91,6 +124,13 @@ class Regulator(Link):
     trim: Literal["equal_percentage", "linear"] = "equal_percentage"
     set_pressure: Pressure | None = None
 
+    @model_validator(mode="after")
+    def _is_run_one_way(self) -> Self:
+        _one_of(self, "opening", "set_pressure")
+        if self.opening is not None and self.cv is None:
+            raise ValueError("an opening needs cv, the flow coefficient of the valve wide open")
+        return self
+
 
 class Cooler(Link):
     """An air cooler: it holds `outlet_temperature`, or exchanges heat through `conductance`."""
@@ -102,3 +142,8 @@ class Cooler(Link):
     pressure_loss: PressureDifference = 0.0
     fan_power: Power | None = None
     design_duty: Power | None = None
+
+    @model_validator(mode="after")
+    def _cools_one_way(self) -> Self:
+        _one_of(self, "outlet_temperature", "conductance")
+        return self

@@ -1,0 +1,116 @@
+# The laws of single elements: friction, valve trim and the compressor map.
+
+cpdef enum Kind:
+    PIPE, LOSS, BY_OPENING, BY_SET_PRESSURE, BY_RATIO, BY_DISCHARGE, BY_SPEED
+
+cdef struct Element:
+    int start, end, link, kind
+    int machine        # its row among the machines, for a compressor
+    int linear_trim
+    double wall        # L/(2 D A²)
+    double darcy       # a fixed friction factor, or 0
+    double roughness   # over the diameter
+    double reynolds    # D/A: the Reynolds number is this times m/μ
+    double local       # K/(2 A²), or 1/Av² of a valve that is wide open
+    double bore        # 1/(2 A²)
+    double rise        # g Δh
+    double inertia     # L/A
+    double drop        # a fixed pressure loss
+
+cdef struct Machine:
+    double a, b, c, rated_speed, max_speed, surge, choke
+    double e0, e1, e2, e3
+    int bypass, mapped
+
+cdef struct Suction:
+    double zrt, heating, expansion
+
+cdef double LAMINAR = 2000, TURBULENT = 4000, CREEPING = 10, TRIM = 3.488
+cdef double HALF_LN10 = 1.151292546497023
+
+
+cdef inline double colebrook(double reynolds, double roughness, double* exponent) noexcept:
+    """Darcy factor from 1/√f = −2 log₁₀(k/3.71 + 2.51/(Re √f)); `exponent` is d ln f/d ln Re.
+
+    With u = ln(10)/(2√f) the equation is u + ln(rough + u) = smooth, which two fourth-order
+    steps solve to rounding (Clamond 2009).
+    """
+    cdef double rough = roughness * reynolds * (HALF_LN10 / (3.71 * 2.51))
+    cdef double smooth = log(reynolds * (HALF_LN10 / 2.51))
+    cdef double u = smooth - 0.2, s, e
+    for _ in range(2):
+        s = rough + u
+        e = (log(s) + u - smooth) / (1 + s)
+        u -= (1 + s + 0.5 * e) * e * s / (1 + s + e * (1 + e * (1.0 / 3)))
+    exponent[0] = -2 / (1 + rough + u)
+    return HALF_LN10 * HALF_LN10 / (u * u)
+
+
+cdef inline double wall_friction(
+    const Element* pipe, double m, double viscosity, double* slope
+) noexcept:
+    """f m |m| and its derivative by m. Both are continuous, and the derivative is positive."""
+    cdef double unit = viscosity / pipe.reynolds, size = fabs(m), exponent
+    if pipe.darcy:
+        size = sqrt(m * m + CREEPING * CREEPING * unit * unit)
+        slope[0] = pipe.darcy * (size + m * m / size)
+        return pipe.darcy * m * size
+    cdef double laminar = 64 * unit
+    if size <= LAMINAR * unit:
+        slope[0] = laminar
+        return laminar * m
+    cdef double reynolds = size / unit
+    cdef double turbulent = colebrook(reynolds, pipe.roughness, &exponent) * size
+    slope[0] = turbulent * (2 + exponent)
+    if reynolds >= TURBULENT:
+        return turbulent * m
+    cdef double x = (reynolds - LAMINAR) / (TURBULENT - LAMINAR)
+    cdef double share = x * x * (3 - 2 * x)
+    cdef double share_slope = 6 * x * (1 - x) * reynolds / (TURBULENT - LAMINAR)
+    slope[0] = laminar + share * (slope[0] - laminar) + share_slope * (turbulent - laminar)
+    return (laminar + share * (turbulent - laminar)) * m
+
+
+cdef inline double trim_share(double opening, bint linear) noexcept:
+    """Cv at an opening, over Cv wide open."""
+    opening = min(opening, 1.0)
+    return opening if linear else expm1(TRIM * opening) / expm1(TRIM)
+
+
+cpdef double trim_opening(double share, bint linear) noexcept:
+    """The inverse of `trim_share`."""
+    share = min(share, 1.0)
+    return share if linear else log(1 + share * expm1(TRIM)) / TRIM
+
+
+cdef inline double map_head(const Machine* machine, double flow, double r) noexcept:
+    """H = a r² + b Q r + c Q², made to fall with Q so that parallel machines share a load.
+
+    It is level left of its peak. A fit that curves upward is bent down beyond choke.
+    """
+    cdef double beyond = 0
+    if machine.c < 0:
+        flow = max(flow, -0.5 * machine.b * r / machine.c)
+    elif flow > machine.choke * r:
+        beyond = (flow - machine.choke * r) / machine.choke
+        flow = machine.choke * r
+    return machine.a * (r * r - beyond * beyond) + (machine.b * r + machine.c * flow) * flow
+
+
+cdef inline double map_efficiency(
+    const Machine* machine, double flow, double r, double scale
+) noexcept:
+    cdef double x = min(max(flow / r if r > 0 else 0, machine.surge), machine.choke)
+    cdef double efficiency = machine.e0 + x * (machine.e1 + x * (machine.e2 + x * machine.e3))
+    return min(max(efficiency * scale, 0.05), 1.0)
+
+
+cdef inline Suction suction_at(PropertyTable table, double gas_constant, double p, double t):
+    """Z R T, Z R/cp and X = ρ cp μ_JT, as in twin.compressor.physics."""
+    cdef double zr = table.at(Z, p, t, NULL) * gas_constant
+    cdef double cp = table.at(HEAT_CAPACITY, p, t, NULL)
+    return Suction(zr * t, zr / cp, p / (zr * t) * cp * table.at(JOULE_THOMSON, p, t, NULL))
+
+
+cdef inline double head_exponent(Suction gas, double kappa, double efficiency) noexcept:
+    return max(1 - 1 / kappa + gas.heating * (1 + gas.expansion) * (1 / efficiency - 1), 1e-3)

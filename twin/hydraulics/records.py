@@ -1,0 +1,100 @@
+"""The site's links as rows of numbers, laid out as the kernel's structs."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from twin.compressor.maps import fit_map
+from twin.hydraulics.kernel import Kind
+from twin.site import Compressor, Cooler, Link, Pipe, Regulator, Resistor
+
+# m = Av √(ρ Δp), and Av in m² is this times Cv (IEC 60534-1).
+AV_PER_CV = 2.4027e-5
+
+
+def _struct(**names_by_type: str) -> np.dtype:
+    fields = [(name, kind) for kind, names in names_by_type.items() for name in names.split()]
+    return np.dtype(fields, align=True)
+
+
+ELEMENT = _struct(
+    intc="start end link kind machine linear_trim",
+    double="wall darcy roughness reynolds local bore rise inertia drop",
+)
+MACHINE = _struct(
+    double="a b c rated_speed max_speed surge choke e0 e1 e2 e3", intc="bypass mapped"
+)
+EXCHANGE = _struct(double="conductance ambient outlet reach")
+
+_KIND_BY_SETTING = {
+    "opening": Kind.BY_OPENING,
+    "set_pressure": Kind.BY_SET_PRESSURE,
+    "ratio": Kind.BY_RATIO,
+    "discharge_pressure": Kind.BY_DISCHARGE,
+    "speed": Kind.BY_SPEED,
+}
+
+
+def run_by(link: Link) -> str | None:
+    """The key of the site file that `Inputs.setting` stands for, if the link has one."""
+    if not isinstance(link, Regulator | Compressor):
+        return None
+    return next(key for key in _KIND_BY_SETTING if getattr(link, key, None) is not None)
+
+
+def bore_area(diameter: float) -> float:
+    return math.pi / 4 * diameter**2
+
+
+def element_fields(link: Link) -> dict[str, float]:
+    """The fields of ELEMENT that are not zero, for the whole link."""
+    if isinstance(link, Pipe):
+        area = bore_area(link.diameter)
+        bore = 0.5 / area**2
+        return {
+            "kind": Kind.PIPE,
+            "wall": bore * link.length / link.diameter,
+            "darcy": link.friction_factor or 0.0,
+            "roughness": (link.roughness or 0.0) / link.diameter,
+            "reynolds": link.diameter / area,
+            "local": bore * link.loss_coefficient,
+            "bore": bore,
+            "inertia": link.length / area,
+        }
+    fields: dict[str, float] = {"kind": _KIND_BY_SETTING.get(run_by(link) or "", Kind.LOSS)}
+    if isinstance(link, Resistor | Cooler):
+        fields["drop"] = link.pressure_loss or 0.0
+    if isinstance(link, Resistor) and link.drag and link.diameter:
+        fields["local"] = 0.5 * link.drag / bore_area(link.diameter) ** 2
+    if isinstance(link, Regulator) and link.cv:
+        fields["local"] = (AV_PER_CV * link.cv) ** -2
+        fields["linear_trim"] = link.trim == "linear"
+    return fields
+
+
+def exchange_row(link: Link, ground: float) -> tuple[float, float, float, float]:
+    if isinstance(link, Pipe):
+        surface = math.pi * link.diameter * link.length
+        return link.heat_transfer * surface, link.ground_temperature or ground, 0.0, 1.0
+    if isinstance(link, Cooler):
+        return link.conductance or 0.0, link.air_temperature, link.outlet_temperature or 0.0, 1.0
+    return 0.0, ground, 0.0, 1.0
+
+
+def machine_row(compressor: Compressor) -> tuple[Any, ...]:
+    if not compressor.curves:
+        return *[0.0] * 7, compressor.efficiency, 0.0, 0.0, 0.0, compressor.bypass, False
+    fitted = fit_map(compressor.curves)
+    return (
+        *fitted.head_coefficients,
+        fitted.rated_speed,
+        compressor.max_speed or 0.0,
+        min(fitted.surge_flows),
+        max(fitted.choke_flows),
+        *fitted.efficiency_coefficients,
+        compressor.bypass,
+        True,
+    )
