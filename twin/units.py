@@ -119,6 +119,15 @@ def find_unit(name: str, *dimensions: str, atmosphere: float = ATMOSPHERE) -> Un
     raise ValueError(f"unknown unit {name!r}: use one of {choices}")
 
 
+@lru_cache(maxsize=256)
+def is_unit(name: str) -> bool:
+    text = re.sub("^m3/", "am3/", _plain(name))
+    return text in ("C", "F") or any(
+        _same_unit(text, known) for d in _SCALES for known in _SCALES[d]
+    )
+
+
+@lru_cache(maxsize=256)
 def stated_unit(name: str, expected: Unit, atmosphere: float = ATMOSPHERE) -> Unit:
     """The unit that a file states for numbers that are wanted in `expected`.
 

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import functools
-import inspect
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 
+from layers.cli.flags import Command, with_flags
 from twin.files.options import DateOrder, DecimalMark, RepeatedHour, TableOptions
-
-Command = Callable[..., None]
 
 _TABLE_FLAGS = {
     "encoding": Annotated[
@@ -39,32 +37,21 @@ _TIME_FLAGS = {
 
 def with_table_options(command: Command) -> Command:
     """Replaces a command's `options: TableOptions` with the flags for a table."""
-    return _with_flags(command, _TABLE_FLAGS)
+    return with_flags(command, "options", _TABLE_FLAGS, _options)
 
 
 def with_history_options(command: Command) -> Command:
     """As `with_table_options`, and with the flags for times."""
-    return _with_flags(command, _TABLE_FLAGS | _TIME_FLAGS)
+    return with_flags(command, "options", _TABLE_FLAGS | _TIME_FLAGS, _options)
 
 
-def _with_flags(command: Command, flags: dict[str, Any]) -> Command:
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> None:
-        chosen = {name: arguments.pop(name) for name in flags}
-        progress = _Progress()
-        try:
-            command(**arguments, options=TableOptions(**chosen, progress=progress))
-        finally:
-            progress.clear()
-
-    own = inspect.signature(command, eval_str=True).parameters.values()
-    parameters = [parameter for parameter in own if parameter.name != "options"] + [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        for name, kind in flags.items()
-    ]
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return wrapper
+@contextmanager
+def _options(**chosen: Any) -> Iterator[TableOptions]:
+    progress = _Progress()
+    try:
+        yield TableOptions(**chosen, progress=progress)
+    finally:
+        progress.clear()
 
 
 class _Progress:

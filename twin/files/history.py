@@ -34,7 +34,7 @@ def read_history(
     """
     layout = find_layout(Path(path), site, options)
     times = TimeColumn(layout.table, layout.free_columns, site.timezone, options)
-    layout.table.take_units_row(lambda cells: not times.is_time(cells) and layout.is_units(cells))
+    layout.table.take_units_row(times.is_time)
     count, ordered = _survey(layout, times, options)
     layout.prepare(times.columns)
     records: Iterable[Record] = (

@@ -16,7 +16,6 @@ from twin.files.tables import Table, split_heading
 from twin.files.text import UNDECODED, notes, quoted, refuse
 from twin.site import Site
 from twin.site.sensors import Sensor
-from twin.units import Unit
 
 Values = dict[str, float | None]
 
@@ -46,7 +45,7 @@ def find_layout(path: Path, site: Site, options: TableOptions) -> Layout:
         has_time = any(re.search("^$|time|date", keyword(cell)) for cell in others)
         return named and (named + has_time / 2) / (_LONG_SCORE if is_data else 1)
 
-    table = Table(path, options, score)
+    table = Table(path, options, score, site.atmosphere)
     rating = score(table.header)
     if rating >= _LONG_SCORE:
         return _Long(table, sensors)
@@ -64,7 +63,6 @@ class _Sensors:
     """A site's sensors by id, or by gateway tag where the tag's values need no scaling."""
 
     def __init__(self, site: Site) -> None:
-        self.atmosphere = site.atmosphere
         tags = Counter(sensor.tag for sensor in site.sensors)
         self.by_name = {
             s.tag: s
@@ -91,10 +89,6 @@ class Layout(ABC):
         """What the rows have in common that follow one another in time."""
 
     @abstractmethod
-    def is_units(self, cells: list[str]) -> bool:
-        """Whether a first row with no time and no number may be a row of units."""
-
-    @abstractmethod
     def survey(self, cells: list[str]) -> None:
         """Sees each row in the first pass."""
 
@@ -113,7 +107,6 @@ class _Wide(Layout):
     def __init__(self, table: Table, sensors: _Sensors) -> None:
         super().__init__(table, sensors)
         self._columns = {c: sensors.by_name[n] for n, c in table.columns(sensors.names).items()}
-        self._units: dict[int, Unit] = {}
         self._quality: dict[int, _Quality] = {}
         self.free_columns = [c for c in range(len(table.header)) if c not in self._columns]
         for column in list(self.free_columns):
@@ -134,17 +127,11 @@ class _Wide(Layout):
     def series(self, cells: list[str]) -> str:
         return ""
 
-    def is_units(self, cells: list[str]) -> bool:
-        return any(cells[column] for column in self._columns)
-
     def survey(self, cells: list[str]) -> None:
         for quality in self._quality.values():
             quality.survey(cells)
 
     def prepare(self, time_columns: Collection[int | None]) -> None:
-        atmosphere = self._sensors.atmosphere
-        for column, sensor in self._columns.items():
-            self._units[column] = self.table.unit(column, sensor.unit, atmosphere)
         for quality in self._quality.values():
             quality.settle()
         headings = [self.table.header[c] for c in self.free_columns if c not in time_columns]
@@ -159,15 +146,12 @@ class _Wide(Layout):
         for column, sensor in self._columns.items():
             if not cells[column]:
                 continue
-            number, quality = self.table.number(cells, column, line), self._quality.get(column)
+            number = self.table.number(cells, column, line, sensor.unit)
+            quality = self._quality.get(column)
             word = cells[column] if number is None else quality and quality.objection(cells)
             if word:
                 self._mark_bad(word)
-                number = None
-            unit = self._units[column]
-            if number is not None and unit is not sensor.unit:
-                number = sensor.unit.convert(number, unit)
-            values[sensor.id] = number
+            values[sensor.id] = None if word else number
         return values
 
 
@@ -179,14 +163,10 @@ class _Long(Layout):
         self._unit = columns.get("unit")
         self._quality = _Quality(table, columns["quality"]) if "quality" in columns else None
         self._found: dict[str, Sensor | None] = {}
-        self._units: dict[tuple[str, str], Unit] = {}
         self.free_columns = [c for c in range(len(table.header)) if c not in columns.values()]
 
     def series(self, cells: list[str]) -> str:
         return cells[self._sensor]
-
-    def is_units(self, cells: list[str]) -> bool:
-        return self._sensors.find(cells[self._sensor]) is None
 
     def survey(self, cells: list[str]) -> None:
         name = cells[self._sensor]
@@ -212,15 +192,12 @@ class _Long(Layout):
         objection = self._quality and self._quality.objection(cells)
         if sensor is None or not (cells[self._value] or objection):
             return {}
-        number = self.table.number(cells, self._value, line)
+        stated = "" if self._unit is None else cells[self._unit]
+        number = self.table.number(cells, self._value, line, sensor.unit, stated)
         if number is None or objection:
             self._mark_bad(objection or cells[self._value])
             return {sensor.id: None}
-        key = sensor.id, "" if self._unit is None else cells[self._unit]
-        if key not in self._units:
-            atmosphere = self._sensors.atmosphere
-            self._units[key] = self.table.unit(self._value, sensor.unit, atmosphere, line, key[1])
-        return {sensor.id: sensor.unit.convert(number, self._units[key])}
+        return {sensor.id: number}
 
 
 class _Quality:

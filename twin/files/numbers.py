@@ -20,19 +20,15 @@ _SURVEYED_ROWS = 2000
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS: dict[DecimalMark, re.Pattern[str]] = {
     name: re.compile(
-        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"
+        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}([{group} '’])\d{{3}}(?:\1\d{{3}})*)"
         rf"(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?"
     )
     for name, mark, group in (("point", ".", ","), ("comma", ",", "."))
 }
-_TO_PLAIN = {
+_TO_FLOAT = {
     "point": str.maketrans("", "", ", '’"),
     "comma": str.maketrans(",", ".", ". '’"),
 }
-
-
-class AmbiguousNumber(ValueError):
-    """The number has two readings, and nothing in the file chooses between them."""
 
 
 class NumberReader:
@@ -49,27 +45,30 @@ class NumberReader:
         self._settled: dict[tuple[int, str], DecimalMark] = {}
 
     def read(self, text: str, column: int) -> float | None:
-        """The finite number in a cell, or None if it holds anything else."""
-        plain = self._stated != "comma" and text[-4:-3] != "." and "_" not in text
-        if plain or type(text) is Exact or self._settled.get((column, ".")) == "point":
+        """The finite number in a cell, or None if it holds anything else.
+
+        Raises ValueError for a number with two readings that nothing in the file chooses between.
+        """
+        sure = self._stated != "comma" and text[-4:-3] != "." and "_" not in text
+        if sure or type(text) is Exact or self._settled.get((column, ".")) == "point":
             try:
                 number = float(text)
             except ValueError:
                 pass
             else:
                 return number if math.isfinite(number) and "_" not in text else None
-        text = _ascii(text)
+        text = _plain(text)
         marks = _marks(text)
         if not marks:
             return None
         if self._stated and self._stated not in marks:
-            raise AmbiguousNumber(f"{quoted(text)} does not have a decimal {self._stated}")
+            raise ValueError(f"{quoted(text)} does not have a decimal {self._stated}")
         mark = self._stated or marks[0]
         if not self._stated and _AMBIGUOUS.fullmatch(text):
             if (column, text[-4]) not in self._settled:
                 self._settled[column, text[-4]] = self._settle(text, column)
             mark = self._settled[column, text[-4]]
-        number = float(text.translate(_TO_PLAIN[mark]))
+        number = float(text.translate(_TO_FLOAT[mark]))
         return number if math.isfinite(number) else None
 
     def _settle(self, text: str, column: int) -> DecimalMark:
@@ -87,7 +86,7 @@ class NumberReader:
                 " if the point marks thousands, give --decimal comma"
             )
             return own
-        raise AmbiguousNumber(
+        raise ValueError(
             f"{text} may be {text.replace(',', '.')} or {text[:-4]}{text[-3:]}, and the other"
             " numbers do not tell: give --decimal point or --decimal comma"
         )
@@ -104,21 +103,24 @@ class NumberReader:
                 if cell.isdigit() and len(cell) == 3:
                     whole_numbers.add(column)
                 elif type(cell) is not Exact and not _AMBIGUOUS.fullmatch(cell):
-                    marks = _marks(_ascii(cell))
+                    marks = _marks(_plain(cell))
                     if len(marks) == 1:
                         shown.setdefault(column, set()).add(marks[0])
         return shown, whole_numbers
 
 
 def looks_numeric(text: str) -> bool:
-    return bool(_marks(_ascii(text)))
+    return bool(_marks(_plain(text)))
 
 
-def _ascii(text: str) -> str:
-    if text.isascii():
-        return text
-    # A no-break space in a Windows code page is the one byte A0.
-    return unicodedata.normalize("NFKC", text).replace("−", "-").replace("\udca0", " ")
+def _plain(text: str) -> str:
+    """With ASCII digits and spaces, and with (1.5) and 1.5- as -1.5."""
+    if not text.isascii():
+        # A no-break space in a Windows code page is the one byte A0.
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\udca0", " ")
+    if text.startswith("(") and text.endswith(")"):
+        return f"-{text[1:-1]}"
+    return f"-{text[:-1]}" if text.endswith("-") else text
 
 
 def _marks(text: str) -> list[DecimalMark]:

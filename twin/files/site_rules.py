@@ -15,6 +15,7 @@ from twin.site import LINK_TYPES, Site
 
 MAX_NODES = 200_000
 _LINKS = frozenset(kind.kind for kind in LINK_TYPES)
+_MEASURED_AT = {"speed": "compressor", "opening": "regulator"}
 # Modules of twin.site with a `check(site)` for the rules of their own tables.
 _AREAS = ("alerts", "black_powder")
 
@@ -50,8 +51,21 @@ def check_references(entries: list[Entry], faults: Faults) -> None:
             ends = [nodes.resolve(entry, key, faults) for key in ("from", "to")]
             if ends[0] and ends[0] == ends[1]:
                 faults.add((*entry.path, "to"), f"joins node {quoted(ends[0])} to itself")
-        elif entry.table in ("sensor", "source"):
-            (places if entry.table == "sensor" else pipes).resolve(entry, "at", faults)
+        elif entry.table == "sensor":
+            _check_sensor(entry, places.table_of(places.resolve(entry, "at", faults)), faults)
+        elif entry.table == "source":
+            pipes.resolve(entry, "at", faults)
+
+
+def _check_sensor(sensor: Entry, at: str | None, faults: Faults) -> None:
+    """`at` is the kind of table that the sensor is placed at."""
+    measures = str(sensor.values.get("measures"))
+    needed = "component" if measures == "composition" else "at"
+    if needed not in sensor.values:
+        faults.add((*sensor.path, needed), "is missing")
+    elif at and at != _MEASURED_AT.get(measures, at):
+        cause = f"{measures} is measured at a {_MEASURED_AT[measures]}, and this is a {at}"
+        faults.add((*sensor.path, "at"), cause)
 
 
 def check_areas(site: Site, entries: list[Entry], faults: Faults) -> None:
@@ -92,6 +106,9 @@ class _Targets:
         self._what = what
         self._ids = {entry.name(): entry for entry in entries}
         self._by_folded: dict[str, list[str]] = {}
+
+    def table_of(self, name: str) -> str | None:
+        return self._ids[name].table if name else None
 
     def resolve(self, entry: Entry, key: str, faults: Faults) -> str:
         """The id that `key` of `entry` refers to, or "" if there is none."""

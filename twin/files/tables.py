@@ -9,16 +9,17 @@ from pathlib import Path
 
 from twin.errors import InputError
 from twin.files.names import Names, did_you_mean, keyword, tidy
-from twin.files.numbers import AmbiguousNumber, NumberReader, looks_numeric
+from twin.files.numbers import NumberReader, looks_numeric
 from twin.files.options import NO_OPTIONS, TableOptions
 from twin.files.sheets import Sheet, open_sheets
 from twin.files.text import UNDECODED, as_western, notes, quoted, refuse
-from twin.units import ATMOSPHERE, Unit, stated_unit
+from twin.units import ATMOSPHERE, Unit, is_unit, stated_unit
 
 __all__ = ["Row", "Table", "TableOptions", "read_table"]
 
 HEADER_LINES = 200
 _NAME_AND_UNIT = re.compile(r"(.+?)\s*[(\[]([^\[\]]*)[)\]]")
+_NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,' ]+(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*)")
 _TOTALS = frozenset({"total", "totals", "grand total", "sum", "average", "mean"})
 _NO_VALUE = frozenset({"", "n_a", "na", "#n_a", "nan", "null", "none", "–", "—"})
 
@@ -36,9 +37,13 @@ class Table:
     """
 
     def __init__(
-        self, path: Path, options: TableOptions, score: Callable[[list[str]], float]
+        self,
+        path: Path,
+        options: TableOptions,
+        score: Callable[[list[str]], float],
+        atmosphere: float = ATMOSPHERE,
     ) -> None:
-        self.path = path
+        self.path, self._atmosphere = path, atmosphere
         self.sheet, self._header_line, self.header = _find_header(path, options, score)
         self.place = self.sheet.place(self._header_line)
         self._first_line = self._header_line + 1
@@ -104,36 +109,59 @@ class Table:
             found[name] = column
         return found
 
-    def take_units_row(self, is_units: Callable[[list[str]], bool]) -> None:
-        """Takes the first row as the columns' units if it has no number and `is_units` agrees."""
+    def take_units_row(self, is_data: Callable[[list[str]], bool] | None = None) -> None:
+        """Takes the first row as the columns' units, if it has no number.
+
+        Without `is_data` to tell it from a row of words, every cell must look like a unit.
+        """
         for line, cells in islice(self.rows(), 1):
-            if not any(map(looks_numeric, cells)) and is_units(cells):
+            bare = [cell[1:-1].strip() if cell[:1] in ("(", "[") else cell for cell in cells]
+            strange = [
+                c for n, c in enumerate(bare) if not _is_blank(c) and not self._is_unit(c, n)
+            ]
+            if not any(map(looks_numeric, cells)) and not (is_data(cells) if is_data else strange):
                 self._first_line = line + 1
-                for column, cell in enumerate(cells):
-                    bare = cell[1:-1] if cell[:1] in ("(", "[") else cell
-                    self._units[column] = self._units[column] or bare
+                self._units = [own or unit for own, unit in zip(self._units, bare, strict=True)]
 
-    def unit(
-        self, column: int, expected: Unit, atmosphere: float, line: int = 0, text: str = ""
-    ) -> Unit:
-        """The unit of a column's numbers: `text`, or what its heading states, or `expected`."""
-        text = text or self._units[column]
-        if keyword(text) in _NO_VALUE:
-            return expected
+    def number(
+        self, cells: list[str], column: int, line: int, wanted: Unit | None, stated: str = ""
+    ) -> float | None:
+        """The number in a cell, in the unit `wanted`, or None if the cell holds anything else.
+
+        The file may state another unit: after the number, as `stated`, or for the whole column.
+        """
+        text = cells[column]
         try:
-            return stated_unit(as_western(text) or text, expected, atmosphere)
+            number = self._numbers.read(text, column)
+            if number is None:
+                with_unit = _NUMBER_AND_UNIT.fullmatch(text[:100])
+                if not with_unit or not self._is_unit(with_unit[2], column):
+                    return None
+                number, stated = self._numbers.read(with_unit[1].strip(), column), with_unit[2]
+            stated = stated or self._units[column]
+            if number is None or not stated:
+                return number
+            return self._converted(number, as_western(stated) or stated, wanted, column)
         except ValueError as error:
-            raise refuse(self.cell_place(line or self._header_line, column), str(error)) from None
-
-    def states_unit(self, column: int) -> bool:
-        return bool(self._units[column])
-
-    def number(self, cells: list[str], column: int, line: int) -> float | None:
-        """The number in a cell, or None if it holds anything else."""
-        try:
-            return self._numbers.read(cells[column], column)
-        except AmbiguousNumber as error:
             raise refuse(self.cell_place(line, column), str(error)) from None
+
+    def _converted(self, number: float, stated: str, wanted: Unit | None, column: int) -> float:
+        if _is_blank(stated):
+            return number
+        if wanted:
+            return wanted.convert(number, stated_unit(stated, wanted, self._atmosphere))
+        if self._ends_name(stated, column):
+            return number
+        if stated == "%":
+            return number / 100
+        raise ValueError(f"this column cannot be given the unit {quoted(stated)}")
+
+    def _is_unit(self, text: str, column: int) -> bool:
+        return is_unit(as_western(text) or text) or self._ends_name(text, column)
+
+    def _ends_name(self, unit: str, column: int) -> bool:
+        """Whether the heading already says this unit, as flow_m3_h says m3/h."""
+        return keyword(self.header[column]).endswith(f"_{keyword(unit)}")
 
     def text(self, cells: list[str], column: int, line: int) -> str:
         text = cells[column]
@@ -177,26 +205,24 @@ class Row:
         found = known.find(self._cells[column]) if known else None
         return found or self._table.text(self._cells, column, self._line)
 
-    def number(self, name: str, *, status_words: bool = False) -> float | None:
+    def number(
+        self, name: str, *, unit: Unit | None = None, status_words: bool = False
+    ) -> float | None:
         """The cell's number, or None if it is empty or marked as missing (n/a, NaN, a dash).
 
-        Other text is refused, unless `status_words` lets words such as Bad stand for no value.
+        `unit` is for a column whose unit differs from row to row. Text that is no number is
+        refused, unless `status_words` lets words such as Bad stand for no value.
         """
         column = self._columns.find(name)
         if column is None:
             return None
         table, cell = self._table, self._cells[column]
-        number = table.number(self._cells, column, self._line)
-        if number is None:
-            if keyword(cell) in _NO_VALUE or (status_words and not re.search(r"\d", cell)):
-                return None
+        stated = self.text("unit") if unit else ""
+        wanted = unit or self._columns.units.get(name)
+        number = table.number(self._cells, column, self._line, wanted, stated)
+        if number is None and not _is_blank(cell) and (not status_words or looks_numeric(cell[0])):
             raise refuse(table.cell_place(self._line, column), f"{quoted(cell)} is not a number")
-        if not table.states_unit(column):
-            return number
-        expected = self._columns.units.get(name)
-        if expected is None:
-            raise refuse(table.place, f"column {name!r} cannot be given another unit")
-        return expected.convert(number, table.unit(column, expected, ATMOSPHERE))
+        return number
 
 
 class _Columns:
@@ -234,11 +260,14 @@ def read_table(
         causes = [f"no column {name!r}{_near(name, others)}" for name in missing]
         raise refuse(table.place, f"{'; '.join(causes)}. The table needs {', '.join(columns)}")
     wanted = _Columns(table, units or {})
-    if measured := [column for column in map(wanted.find, wanted.units) if column is not None]:
-        table.take_units_row(lambda cells: all(cells[column] for column in measured[:1]))
+    table.take_units_row()
     if not any(True for _ in islice(table.rows(), 1)):
         raise refuse(table.place, "there are no rows under the header")
     return (Row(wanted, line, cells) for line, cells in table.rows())
+
+
+def _is_blank(text: str) -> bool:
+    return keyword(text) in _NO_VALUE
 
 
 def _near(name: str, headings: list[str]) -> str:

@@ -50,7 +50,8 @@ class TimeColumn:
         self.columns = {self._column, self._clock_column}
 
     def is_time(self, cells: list[str]) -> bool:
-        return _is_time(cells[self._column])
+        """Whether the row has a time, or is at least an attempt at one."""
+        return any(letter.isdigit() for letter in cells[self._column])
 
     def rows(self, series: Callable[[list[str]], str]) -> Iterator[tuple[int, int, list[str]]]:
         """(time, line, cells) of each row. Rows of one `series` are in the order of time."""

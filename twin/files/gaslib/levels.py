@@ -1,0 +1,88 @@
+"""Chooses the pressure level of each zone between stations, for a routing.
+
+In a zone p² = level + the passive solution, so the nodes' bounds give an interval of levels. A
+control valve needs the higher level before it, and a compressor after it. These orders narrow the
+intervals, and the same point of every interval then keeps them all.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from twin.files.gaslib.routing import Routing
+from twin.gas import make_gas
+from twin.site.compressor import Compressor
+from twin.units import ATMOSPHERE, GRAVITY
+
+_SHARE_OF_INTERVAL = 0.6
+_LOWEST = 1.1 * ATMOSPHERE
+_HIGHEST = 100e5
+_PASSES = 3
+
+
+def find_zones(routing: Routing) -> np.ndarray:
+    """The zone of each node.
+
+    A control valve does not divide two zones if nothing sets the pressure before it.
+    """
+    links, ends = routing.site.links, routing.ends
+    working = set(routing.stations) - routing.closed - routing.backward
+    zones = routing.parts(routing.closed | working)
+    while True:
+        reached = {zones[node] for node in routing.held}
+        steps = [(zones[ends[n][0]], zones[ends[n][1]]) for n in working]
+        steps += [
+            (zones[ends[n][1]], zones[ends[n][0]])
+            for n in working
+            if isinstance(links[n], Compressor)
+        ]
+        while more := {to for start, to in steps if start in reached} - reached:
+            reached |= more
+        loose = [
+            n
+            for n in sorted(working)
+            if zones[ends[n][0]] not in reached and zones[ends[n][1]] in reached
+        ]
+        if not loose:
+            return np.array([zones[node] for node in range(len(routing.site.nodes))])
+        zones.merge(*ends[loose[0]])
+
+
+def plan_pressures(routing: Routing, zones: np.ndarray) -> np.ndarray:
+    """The pressure at each node. The passes bring in the real gas at the pressures found."""
+    site, gas = routing.site, make_gas(routing.site.gas)
+    temperature = site.gas.temperature
+    heights = np.array([node.elevation for node in site.nodes])
+    low = np.array([max(node.min_pressure or 0, _LOWEST) for node in site.nodes])
+    high = np.array([node.max_pressure or _HIGHEST for node in site.nodes])
+    start, end = np.array(routing.ends, int).reshape(-1, 2).T
+    pressure = np.clip((low + high) / 2, _LOWEST, _HIGHEST)
+    for _ in range(_PASSES):
+        z = gas.z(np.minimum(pressure, 2 * _HIGHEST), temperature)
+        zone_z = (np.bincount(zones, z) / np.maximum(np.bincount(zones), 1))[zones]
+        # The weight of the gas: p² times this is what level ground would have.
+        lift = np.exp(
+            2 * GRAVITY * (heights - heights.mean()) / (zone_z * gas.gas_constant * temperature)
+        )
+        passive = routing.solve((z * lift)[start] / 2 + (z * lift)[end] / 2)[0]
+        levels = _levels(routing, zones, low**2 * lift - passive, high**2 * lift - passive)
+        pressure = np.sqrt((levels[zones] + passive) / lift)
+    return pressure
+
+
+def _levels(routing: Routing, zones: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The level of each zone, from the bounds at each node. Where they clash the lower is kept."""
+    lowest, highest = np.full(len(zones), 0.0), np.full(len(zones), 0.0)
+    lowest[zones], highest[zones] = low, high
+    np.maximum.at(lowest, zones, low)
+    np.minimum.at(highest, zones, high)
+    orders = [
+        zones[list(routing.ends[n])][:: 1 if isinstance(routing.site.links[n], Compressor) else -1]
+        for n in routing.stations
+        if n not in routing.closed
+    ]
+    lesser, greater = np.array(orders, int).reshape(-1, 2).T
+    for _ in orders:
+        np.maximum.at(lowest, greater, lowest[lesser])
+        np.minimum.at(highest, lesser, highest[greater])
+    return np.maximum(lowest, lowest + _SHARE_OF_INTERVAL * (highest - lowest))
