@@ -48,9 +48,7 @@ def is_bare(context: typer.Context) -> bool:
 
 
 def site_path(site: str, *parts: str) -> str:
-    # Dots are quoted too, or a name such as ".." would be taken for a step up the path.
-    quoted = (quote(os.fsencode(part), safe="").replace(".", "%2E") for part in (site, *parts))
-    return "/api/sites/" + "/".join(quoted)
+    return "/api/sites/" + "/".join(quote(os.fsencode(part), safe="") for part in (site, *parts))
 
 
 class ApiClient:
@@ -84,6 +82,8 @@ class ApiClient:
         """Server-sent messages, each as its fields, until the twin ends the stream."""
         options = {"headers": {"Last-Event-ID": last_id}, "timeout": _STREAM_SILENCE}
         with self._request("GET", path, params=_given(query), **options) as answer:
+            if not answer.headers.get("content-type", "").startswith("text/event-stream"):
+                raise self._stranger(answer)
             rest = b""
             for chunk in answer.iter_bytes():
                 *messages, rest = (rest + chunk).split(b"\n\n")

@@ -55,14 +55,21 @@ class Secret(Table):
 
     model_config = ConfigDict(hide_input_in_errors=True)
 
-    env: Id | None = None
+    env: str | None = None
     file: Path | None = None
-    text: str | None = Field(None, repr=False)
+    text: str | None = Field(default=None, repr=False)
 
     @model_validator(mode="before")
     @classmethod
     def _written_out(cls, value: Any) -> Any:
         return {"text": value} if isinstance(value, str) else value
+
+    @field_validator("env")
+    @classmethod
+    def _is_a_name(cls, env: str | None) -> str | None:
+        if env is not None and not env.isidentifier():
+            raise ValueError("must be the name of an environment variable, not its value")
+        return env
 
     @field_validator("file")
     @classmethod
@@ -101,6 +108,13 @@ class Subscriber(Table):
             if getattr(self, key) is not None:
                 raise ValueError(f'channel "{self.channel}" takes no {key}')
         return self
+
+    @field_validator("id")
+    @classmethod
+    def _not_built_in(cls, name: str) -> str:
+        if name.startswith("("):
+            raise ValueError("an id in brackets is kept for the built-in subscribers")
+        return name
 
     @field_validator("secret")
     @classmethod

@@ -26,6 +26,7 @@ def verdict(health: Json) -> Json:
     return {"ok": ok, "problems": problems}
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get(
     "/healthz",
     response_model=Health,

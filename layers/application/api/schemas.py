@@ -26,11 +26,13 @@ class Body(BaseModel):
 
 
 class Sender(Body):
-    by: str = Field("operator", min_length=1, max_length=100, description="For the audit trail.")
+    by: str = Field(
+        default="operator", min_length=1, max_length=100, description="For the audit trail."
+    )
 
 
 class Action(Sender):
-    note: str = Field("", max_length=2000)
+    note: str = Field(default="", max_length=2000)
 
 
 class Shelving(Action):

@@ -20,7 +20,8 @@ from twin.errors import TwinError
 
 FIRST_RETRY = 0.25
 LONGEST_RETRY = 30.0
-TRIES_WHEN_REJECTED = 5
+TRIES_WHEN_REJECTED = 12
+"""About two and a half minutes. Even then an event is passed over only if it holds up another."""
 
 
 class Courier:
@@ -66,7 +67,8 @@ class Courier:
         self._wake()
 
     def join(self, timeout: float) -> None:
-        if self._thread.is_alive():
+        """Waits for a send under way, unless the subscriber is failing anyway."""
+        if self._thread.is_alive() and not self.trouble.text:
             self._thread.join(timeout)
 
     def wait_until_sent(self, timeout: float) -> bool:
@@ -113,7 +115,7 @@ class Courier:
                 self.trouble.clear()
         except Rejected as error:
             self._rejections += 1
-            if self._rejections < TRIES_WHEN_REJECTED:
+            if self._rejections < TRIES_WHEN_REJECTED or self.backlog <= len(events):
                 raise
             self.set_aside += len(wanted)
             self._report(f"{error}; event {wanted[0]['number']} was passed over")

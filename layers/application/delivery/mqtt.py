@@ -26,6 +26,9 @@ class _Mqtt(Channel):
         self._publisher = publisher
         self._handed_over = 0
 
+    def on_reconnect(self, restate: Callable[[], None]) -> None:
+        self._publisher.on_connect(restate)
+
     def send(self, events: Sequence[Json]) -> None:
         for event in events:
             if event["number"] > self._handed_over:
@@ -62,9 +65,6 @@ class RetainedTopics(_Mqtt):
     def __init__(self, site_name: str, publisher: Publisher) -> None:
         super().__init__(publisher)
         self._site_name = site_name
-
-    def on_reconnect(self, restate: Callable[[], None]) -> None:
-        self._publisher.on_connect(restate)
 
     def restate(self, latest: Sequence[Json]) -> None:
         """Publishes only what the broker lacks, so that a restart of the twin repeats nothing."""

@@ -21,8 +21,9 @@ class Notifier(Channel):
     def __init__(self, subscriber: Subscriber) -> None:
         import apprise
 
-        # Its log lines quote the parts of a URL, which is where these services keep their secrets.
-        logging.getLogger("apprise").disabled = True
+        # Their log lines quote URLs, which is where these services keep their secrets.
+        logging.getLogger("apprise").propagate = False
+        logging.getLogger("urllib3").setLevel(logging.ERROR)
         assert subscriber.url
         self._apprise = apprise.Apprise()
         if not self._apprise.add(reveal(subscriber.url)):
