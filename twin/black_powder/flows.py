@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,12 @@ class Flows:
     """By particle size and link: β = 4 V_d / D."""
     pickup_rate: Array
     """By link: the share of its bed that the gas lifts each second."""
+
+
+def darcy_factor(reynolds: Any, relative_roughness: Any) -> Any:
+    """Haaland's explicit form for turbulent flow, within 2 % of Colebrook's."""
+    viscous = 6.9 / np.maximum(reynolds, 2300.0)
+    return (-1.8 * np.log10((relative_roughness / 3.7) ** 1.11 + viscous)) ** -2
 
 
 class Piping:
@@ -74,10 +80,8 @@ class Piping:
         )
 
     def _friction_factor(self, reynolds: Array) -> Array:
-        """Haaland's explicit form: its 2 % is nothing beside the error of a deposition law."""
-        relative = (self._roughness / self.diameter / 3.7) ** 1.11
-        haaland = (-1.8 * np.log10(relative + 6.9 / np.maximum(reynolds, 2300.0))) ** -2
-        return np.where(self._fixed_friction > 0, self._fixed_friction, haaland)
+        by_roughness = darcy_factor(reynolds, self._roughness / self.diameter)
+        return np.where(self._fixed_friction > 0, self._fixed_friction, by_roughness)
 
     def _pickup_rate(self, velocity: Array) -> Array:
         """In proportion to the excess of wall shear: ((U / U_critical)² - 1) / pickup_time."""

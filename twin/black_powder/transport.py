@@ -67,7 +67,7 @@ class Grid:
                 rows.append((node, node, 0, 0))
                 continue
             link = site.link_index[str(sensor.at)]
-            if getattr(sensor, "end", "from") == "to":
+            if sensor.end == "to":
                 rows.append((self.piping.last[link], self.last_cell[link], link, 1))
             else:
                 rows.append((self.piping.first[link], self.first_cell[link], link, -1))

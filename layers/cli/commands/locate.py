@@ -1,0 +1,110 @@
+"""`twin locate`: the position of a blockage from shut-in tests."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from layers.cli.common import JsonOption, SiteArgument, print_json, print_table
+from layers.cli.table_options import with_table_options
+from twin.blockage.location import Method
+from twin.blockage.survey import Located, Survey, survey
+from twin.blockage.tests_file import read_tests, tested_line
+from twin.files.options import TableOptions
+from twin.files.site_file import load_site
+
+
+@with_table_options
+def command(
+    site: SiteArgument,
+    tests: Annotated[
+        Path,
+        typer.Argument(
+            metavar="TESTS.csv",
+            help="Columns: test, inlet_pressure, outlet_pressure, flow, shut_in_pressure and"
+            " known_position. A row with no shut-in is a normal run, with no blockage.",
+        ),
+    ],
+    options: TableOptions,
+    pipe: Annotated[str | None, typer.Option(help="The tested pipe, if the site has more.")] = None,
+    method: Annotated[
+        Method, typer.Option(help="All but exact are the published searches, for comparison.")
+    ] = "exact",
+    as_json: JsonOption = False,
+) -> None:
+    """Locate a blockage from shut-in tests, by the average pressure method.
+
+    Rows with a known_position calibrate the others. Each is also located without its own help.
+    """
+    loaded = load_site(site)
+    line = tested_line(loaded, pipe)
+    found = survey(line, read_tests(tests, loaded, line, options), method)
+    if as_json:
+        print_json({"pipe": line.pipe.id, "method": method} | _document(found))
+    else:
+        _print(found, f"Blockage in {line.pipe.id}, in m from {line.pipe.from_node}")
+
+
+def _document(found: Survey) -> dict[str, Any]:
+    known = {t.run.name: _entry(t) for t in found.tests if t.run.known_position is not None}
+    unknown = {t.run.name: _entry(t) for t in found.tests if t.run.known_position is None}
+    calibration = found.calibration
+    return {
+        "tests": unknown or known,
+        "calibration": {
+            "offset_pa": calibration.offset,
+            "friction_scale": calibration.friction.value / found.friction.value,
+            "leave_one_out": known,
+            "mean_error_m": found.mean_error(),
+            "uncalibrated_mean_error_m": found.mean_error(calibrated=False),
+        },
+    }
+
+
+def _entry(test: Located) -> dict[str, Any]:
+    location = test.location
+    return {
+        "position_m": location.position,
+        "low_m": location.low,
+        "high_m": location.high,
+        "withheld": location.withheld,
+        "uncalibrated_m": test.uncalibrated.position,
+        "known_position_m": test.run.known_position,
+        "error_m": test.error(),
+        "calibrated_on": test.calibrated_on,
+        "excess_resistance": location.excess,
+    }
+
+
+def _print(found: Survey, title: str) -> None:
+    rows = [
+        [
+            test.run.name,
+            f"{test.location.excess:+.0%}",
+            _metres(test.location.position),
+            "withheld"
+            if test.location.withheld
+            else f"{_metres(test.location.low)} to {_metres(test.location.high)}",
+            _metres(test.uncalibrated.position),
+            _metres(test.run.known_position),
+            _metres(test.error()),
+        ]
+        for test in found.tests
+    ]
+    columns = ["test", "resistance", "position", "90 % interval", "uncalibrated", "known", "error"]
+    print_table(title, columns, rows)
+    for test in found.tests:
+        if test.location.withheld:
+            print(f"{test.run.name}: no position, because {test.location.withheld}.")
+    if not found.calibration.tests:
+        print("Uncalibrated: tests with a known_position would narrow the intervals.")
+    elif found.calibration.tests > 1:
+        print(
+            f"Mean error at the known positions, each left out of its own calibration:"
+            f" {_metres(found.mean_error(), 2)} m"
+            f" (uncalibrated: {_metres(found.mean_error(calibrated=False), 2)} m)."
+        )
+
+
+def _metres(value: float | None, digits: int = 1) -> str:
+    return "-" if value is None else f"{value:.{digits}f}"
