@@ -64,6 +64,7 @@ class SiteHealth(BaseModel):
 class SiteFigures(SiteHealth):
     counters: dict[str, float]
     gauges: dict[str, float | None]
+    rejects: list[dict[str, Any]] = Field(description="The last messages that could not be used.")
 
 
 class Health(BaseModel):

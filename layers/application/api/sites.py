@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import logging
-import threading
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
@@ -12,6 +11,7 @@ from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Request
 
+from layers.application.api.threads import Threads
 from layers.application.site_access import Json, SiteAccess
 from twin.errors import TwinError
 
@@ -24,13 +24,14 @@ log = logging.getLogger(__name__)
 
 
 class Sites:
-    """Each call has a thread of its own. A site that hangs ties up a few for each method."""
+    """A site that hangs ties up a few threads for each method, and no more."""
 
     def __init__(self, access: Mapping[str, SiteAccess]) -> None:
         self._access = access
         self._lanes: dict[tuple[str, str], asyncio.Semaphore] = defaultdict(
             lambda: asyncio.Semaphore(_CALLS_AT_ONCE)
         )
+        self._threads = Threads()
         self.names = list(access)
 
     def require(self, site: str) -> None:
@@ -48,9 +49,7 @@ class Sites:
                 call: Future[Any] = Future()
                 answer = asyncio.wrap_future(call)
                 answer.add_done_callback(lambda _: lane.release())
-                threading.Thread(
-                    target=self._call, args=(call, site, method, arguments), daemon=True
-                ).start()
+                self._threads.run(lambda: self._call(call, site, method, arguments))
                 outcome = await asyncio.shield(answer)
         except TimeoutError:
             raise TwinError(f"{site} did not answer within {patience:g} s") from None
