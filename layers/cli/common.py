@@ -9,6 +9,9 @@ from typing import Annotated
 import orjson
 import typer
 
+from twin.errors import InputError, Problem
+from twin.units import to_si
+
 SiteArgument = Annotated[
     str, typer.Argument(metavar="SITE", help="A site file, or the name of a bundled example.")
 ]
@@ -35,3 +38,14 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
 def note(message: str) -> None:
     """Tells the user something without disturbing the report on standard output."""
     print(message, file=sys.stderr)
+
+
+def duration_option(flag: str, text: str | None) -> float | None:
+    """The seconds in an option such as "6 h", if it was given."""
+    try:
+        seconds = None if text is None else to_si(text, "duration")
+    except ValueError as error:
+        raise InputError([Problem(flag, str(error))]) from None
+    if seconds is not None and seconds <= 0:
+        raise InputError([Problem(flag, f"{text!r} is not longer than zero")])
+    return seconds

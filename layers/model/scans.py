@@ -25,7 +25,7 @@ from twin.site import Site
 
 _CLOCK_SKEW = 2.0
 _PATIENCE_SCANS = 5
-_JUMP_SCANS, _JUMP_SECONDS = 20, 120.0
+_JUMP_SCANS, _JUMP_SECONDS = 3, 120.0
 
 _Sample = tuple[float, str, float | None, int]
 
@@ -43,7 +43,7 @@ class ScanAssembler:
         self._site = site
         self._interval = site.scan_interval
         self._patience = max(_PATIENCE_SCANS, math.ceil(site.scan_wait / self._interval))
-        self._jump = max(_JUMP_SCANS, _JUMP_SECONDS / self._interval) + self._patience
+        self._jump = max(_JUMP_SCANS, _JUMP_SECONDS / self._interval)
         self._regular = [sensor.id for sensor in site.sensors if not sensor.on_change]
         self.channels = {sensor.id: Channel() for sensor in site.sensors}
         self.counts: Counter[str] = Counter(late=0, future=0)
@@ -79,7 +79,7 @@ class ScanAssembler:
         time, quality = reading.time_ns / 1e9, reading.quality
         index = math.floor(time / self._interval + 0.5)
         if quality == Quality.FUTURE:
-            if index > self._closed + self._jump or not self._simulated(now):
+            if index > self._front() + self._jump + self._patience:
                 self._refuse(channel, "future")
                 return
             quality = Quality.GOOD
@@ -93,9 +93,9 @@ class ScanAssembler:
         channel.reached = max(channel.reached, time)
         channel.heard, channel.refusal = now, ""
 
-    def _simulated(self, now: float) -> bool:
-        """Whether the twin's own time has come far enough for a future stamp to follow on."""
-        return self.time + (self._patience + 2) * self._interval > now
+    def _front(self) -> float:
+        """The slot that the twin has come to."""
+        return self._closed if self._closed > -math.inf else min(self._slots, default=-math.inf)
 
     def _take_straggler(self, channel: Channel, reading: Reading, quality: int, now: float) -> bool:
         """Keeps a reading whose slot is closed for the next scan, if it is the sensor's newest."""
@@ -114,10 +114,10 @@ class ScanAssembler:
 
     def _ready(self, index: int, now: float) -> bool:
         start = (index - 0.5) * self._interval
-        if start > now + _CLOCK_SKEW:
-            follows_on = self._closed == -math.inf or index <= self._closed + self._jump
-            if not (follows_on and self._most_reached(start)):
-                return False
+        if start > now + _CLOCK_SKEW and not (
+            index <= self._front() + self._jump and self._most_reached(start)
+        ):
+            return False
         return (
             self._complete(index, start)
             or now - self._slots[index].arrived >= self._site.scan_wait

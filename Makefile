@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+KERNELS := $(shell find twin -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
+
+.PHONY: demo test check install servers up lock
+
+demo: install
+	$(BIN)/twin demo
+
+test: $(VENV)/.dev servers
+	$(BIN)/pytest -n 2 --dist loadfile
+
+check: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(VENV)/.product
+
+servers:
+	@sh tests/install-servers.sh
+
+up:
+	$(PYTHON) deploy/make_env.py
+	docker compose up -d --build
+
+# Records the versions now in the environment.
+lock: $(VENV)/.dev
+	$(PIP) freeze --all --exclude-editable --exclude pip | sed 's/+cpu$$//' > requirements.lock
+
+$(VENV)/.product: pyproject.toml requirements.lock setup.py $(KERNELS)
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(PIP) install -q -c requirements.lock setuptools Cython
+	$(PIP) install -q -c requirements.lock --no-build-isolation -e .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.product
+	$(PIP) install -q -c requirements.lock --no-build-isolation -e '.[dev,ray]'
+	touch $@

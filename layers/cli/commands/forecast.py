@@ -1,0 +1,87 @@
+"""`twin forecast`: pressures ahead, and the time until a limit is crossed."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+from twin.forecast import look_ahead_from_file
+
+from layers.cli.api_client import DEFAULT_URL, ApiClient, Unreachable, site_path
+from layers.cli.common import (
+    JsonOption,
+    SiteArgument,
+    duration_option,
+    note,
+    print_json,
+    print_table,
+)
+from twin.files.site_file import load_site
+from twin.site import Site
+
+
+def command(
+    source: SiteArgument,
+    change: Annotated[
+        list[str] | None, typer.Option(help='Such as "C1 trips" or "M3 +20 %". May be repeated.')
+    ] = None,
+    horizon: Annotated[
+        str | None, typer.Option(help='How far to look, such as "6 h". [default: the site\'s]')
+    ] = None,
+    url: Annotated[
+        str | None, typer.Option(envvar="TWIN_URL", help=f"The twin. [default: {DEFAULT_URL}]")
+    ] = None,
+    offline: Annotated[
+        bool, typer.Option("--offline", help="Start from the site file's steady state.")
+    ] = False,
+    json: JsonOption = False,
+) -> None:
+    """Look ahead from the running twin's present state.
+
+    If no --url is given and no twin answers, it starts from the site file's steady state instead,
+    and says so.
+    """
+    site, changes = load_site(source), change or []
+    seconds = duration_option("--horizon", horizon) or site.forecast.horizon
+    forecast = None if offline else _ask(url, site, changes, seconds)
+    if forecast is None:
+        forecast = look_ahead_from_file(site, changes, seconds).as_json() | {"start": "site file"}
+    if json:
+        print_json(forecast)
+    else:
+        _print(site, forecast)
+
+
+def _ask(url: str | None, site: Site, changes: list[str], seconds: float) -> dict[str, Any] | None:
+    try:
+        with ApiClient(url or DEFAULT_URL) as api:
+            path = site_path(api.site(site.name), "forecast")
+            return api.get(path, change=changes, horizon_s=seconds) | {"start": "running twin"}
+    except Unreachable:
+        if url:
+            raise
+        note(f"No twin answers at {DEFAULT_URL}: starting from the site file, not the live state.")
+        return None
+
+
+def _print(site: Site, forecast: dict[str, Any]) -> None:
+    unit = site.display_unit("pressure")
+    rows = [
+        (
+            name,
+            *(f"{unit.from_si(p):.5g}" for p in (series[0], series[-1], min(series), max(series))),
+        )
+        for name, node in forecast["nodes"].items()
+        if (series := node["pressure_pa"])
+    ]
+    reached = f"in {forecast['time_s'][-1] / 60:.0f} min"
+    title = f"Pressure in {unit.name}, from the {forecast['start']}"
+    print_table(title, ("node", "now", reached, "lowest", "highest"), rows)
+    for crossing in forecast["crossings"]:
+        limit = f"{crossing['limit']} limit of {site.show('pressure', crossing['limit_pa'])}"
+        when = f"in {crossing['in_s'] / 60:.0f} min" if crossing["in_s"] else "already"
+        print(f"{crossing['asset']} is past its {limit} {when}.")
+    if forecast["failure"]:
+        print(f"The look-ahead ends early: {forecast['failure']}")
+    elif not forecast["crossings"]:
+        print("No limit is crossed.")

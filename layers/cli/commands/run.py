@@ -1,0 +1,132 @@
+"""`twin run`: the service."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from layers.application.api.access import DEFAULT_ADDRESS, Tokens
+from layers.application.api.server import HttpServer
+from layers.application.site_access import SiteAccess
+from layers.cli.common import note
+from layers.cli.connections import connection_options
+from layers.cli.service.host import Call, access_through, log_to_terminal
+from layers.cli.service.ray_actors import on_ray
+from layers.cli.service.site import Settings
+from layers.cli.service.workers import on_this_machine
+from layers.cli.stopping import stop_request
+from layers.data.broker import Broker
+from layers.data.data_dir import DEFAULT_DATA_DIR
+from layers.data.embedded import EmbeddedBroker
+from layers.data.influx_api import InfluxTarget
+from twin.errors import InputError, TwinError
+from twin.files.site_file import load_site
+from twin.site import Site
+
+_MQTT_PORT = 1883
+
+
+@connection_options
+def command(
+    sources: Annotated[
+        list[str], typer.Argument(metavar="SITE...", help="Site files or bundled examples.")
+    ],
+    broker: Broker | None = None,
+    influx: InfluxTarget | None = None,
+    data_dir: Annotated[
+        Path, typer.Option(help="Where journals, checkpoints and alerts are kept.")
+    ] = DEFAULT_DATA_DIR,
+    http: Annotated[str, typer.Option(help="host:port of the page and API.")] = DEFAULT_ADDRESS,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Processes for many sites. [default: one a core]")
+    ] = None,
+    ray: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run each site on this Ray cluster.")
+    ] = None,
+) -> None:
+    """Run the twin of one or more sites until Ctrl-C.
+
+    With no --broker, a broker for trials listens on 127.0.0.1:1883. With no --influx, the journal
+    alone keeps the history.
+    """
+    if ray and not broker:
+        raise InputError("--ray needs a --broker that every node can reach")
+    log_to_terminal()
+    sites, refused = _load(sources)
+    served: dict[str, tuple[Site, SiteAccess]] = {}
+    server = HttpServer(served, http, Tokens.from_environment())
+    with ExitStack() as stack:
+        broker = broker or _trial_broker(stack)
+        settings = Settings(data_dir, broker, influx)
+        if ray:
+            calls = stack.enter_context(on_ray(sites, settings, ray))
+        stop = stop_request()
+        if not ray:
+            calls = stack.enter_context(on_this_machine(sites, settings, workers))
+            _report_failures(calls)
+        served |= {site.name: (site, access_through(calls[site.name])) for site in sites}
+        for source, error in refused.items():
+            served.setdefault(Path(source).stem, _placeholder(Path(source).stem, error))
+        server.start()
+        stack.callback(server.stop)
+        running = sites[0].name if len(sites) == 1 else f"{len(sites)} sites"
+        note(f"Running {running}. Page: {server.url}  Broker: {broker}  Ctrl-C stops.")
+        stop.wait()
+
+
+def _load(sources: list[str]) -> tuple[list[Site], dict[str, InputError]]:
+    """The sites that can run, and why the others cannot. One bad file does not stop the rest."""
+    sites: dict[str, Site] = {}
+    refused = {}
+    for source in sources:
+        try:
+            site = load_site(source)
+        except InputError as error:
+            refused[source] = error
+            continue
+        if site.name.casefold() in sites:
+            raise InputError(f"{source}: another of these sites is also named {site.name!r}")
+        sites[site.name.casefold()] = site
+    if not sites:
+        raise InputError(problem for error in refused.values() for problem in error.problems)
+    for source, cause in refused.items():
+        note(f"error: {source} is not running:\n{cause}")
+    return list(sites.values()), refused
+
+
+def _trial_broker(stack: ExitStack) -> Broker:
+    try:
+        return stack.enter_context(EmbeddedBroker(_MQTT_PORT)).broker
+    except InputError:
+        note(
+            f"Port {_MQTT_PORT} is taken, so the trial broker uses another. "
+            f"To use the broker that is there, pass --broker mqtt://127.0.0.1:{_MQTT_PORT}."
+        )
+        return stack.enter_context(EmbeddedBroker()).broker
+
+
+def _report_failures(calls: dict[str, Call]) -> None:
+    failures = []
+    for call in calls.values():
+        try:
+            call("health", ())
+        except TwinError as error:
+            failures.append(str(error))
+    if len(failures) == len(calls):
+        raise TwinError("\n".join(failures))
+    for failure in failures:
+        note(f"error: {failure}")
+
+
+def _placeholder(name: str, error: InputError) -> tuple[Site, SiteAccess]:
+    """Stands for a site whose file was refused, so that health and the page say it is down."""
+
+    def refuse(cause: str, *_: Any) -> None:
+        raise TwinError(cause)
+
+    site = Site.model_construct(name=name, nodes=(), links=())  # type: ignore[call-arg]
+    return site, access_through(partial(refuse, f"{name} is not running: {error}"))

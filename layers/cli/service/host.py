@@ -1,0 +1,84 @@
+"""Keeps a site running wherever it is placed, and reaches it from the API's process."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, cast
+
+from layers.application.site_access import SiteAccess
+from layers.cli.service.site import Settings, SiteService
+from twin.errors import TwinError
+from twin.site import Site
+
+_RETRY_EVERY = 5.0
+
+_log = logging.getLogger(__name__)
+
+Call = Callable[[str, tuple[Any, ...]], Any]
+"""Calls a `SiteAccess` method by name."""
+
+
+def log_to_terminal() -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    logging.getLogger("layers").setLevel(logging.INFO)
+
+
+class SiteHost:
+    """A site that is running, or the reason why not. One that cannot start is tried again."""
+
+    def __init__(self, site: Site, settings: Settings) -> None:
+        self._site, self._settings = site, settings
+        self._service: SiteService | None = None
+        self._failure: str | None = None
+        self._closed = False
+        self._lock = threading.Lock()
+        if not self._start():
+            threading.Thread(target=self._keep_trying, daemon=True).start()
+
+    def _start(self) -> bool:
+        with self._lock:
+            try:
+                if not self._closed:
+                    self._service = SiteService(self._site, self._settings)
+                self._failure = None
+            except Exception as error:
+                if not isinstance(error, TwinError | OSError) and self._failure is None:
+                    _log.exception("%s could not start", self._site.name)
+                self._failure = f"{self._site.name} is not running: {error}"
+            return self._failure is None
+
+    def _keep_trying(self) -> None:
+        time.sleep(_RETRY_EVERY)
+        while not self._start():
+            time.sleep(_RETRY_EVERY)
+
+    def failure(self) -> str | None:
+        return self._failure
+
+    def call(self, method: str, arguments: tuple[Any, ...]) -> Any:
+        service = self._service
+        if service is None:
+            raise TwinError(self._failure or f"{self._site.name} has stopped")
+        return getattr(service, method)(*arguments)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            service, self._service = self._service, None
+        if service:
+            service.close()
+
+
+class _Remote:
+    def __init__(self, call: Call) -> None:
+        self._call = call
+
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        return lambda *arguments: self._call(method, arguments)
+
+
+def access_through(call: Call) -> SiteAccess:
+    return cast(SiteAccess, _Remote(call))

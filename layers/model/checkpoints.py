@@ -1,0 +1,100 @@
+"""The model layer's files: its checkpoints and the record of pig runs."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from twin.errors import InputError
+from twin.model import Snapshot
+from twin.snapshots import pack, unpack
+
+CHECKPOINT_FORMAT = 1
+PIG_RUNS_FORMAT = 1
+
+_log = logging.getLogger(__name__)
+
+
+def _replace(path: Path, data: bytes, *, keep_as: Path | None = None) -> None:
+    """Puts `data` at `path` so that a crash leaves either the old file or the whole new one."""
+    draft = path.with_name(path.name + ".new")
+    with draft.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    if keep_as and path.exists():
+        path.replace(keep_as)
+    draft.replace(path)
+
+
+def _check_format(path: Path, found: int, known: int) -> None:
+    if found > known:
+        raise InputError(f"{path}: format {found} is from a newer gas-twin; this one reads {known}")
+
+
+class Checkpoints:
+    """The latest checkpoint, and the one before it in case the latest is damaged."""
+
+    def __init__(self, folder: Path) -> None:
+        self._latest = folder / "checkpoint.zip"
+        self._previous = folder / "checkpoint-previous.zip"
+
+    def save(self, snapshot: Snapshot) -> None:
+        data = pack({"format": CHECKPOINT_FORMAT, **snapshot})
+        _replace(self._latest, data, keep_as=self._previous)
+
+    def load(self) -> Iterator[tuple[Path, Snapshot]]:
+        """The checkpoints that can be read, newest first. The others are set aside."""
+        for path in (self._latest, self._previous):
+            try:
+                snapshot = unpack(path.read_bytes())
+            except FileNotFoundError:
+                continue
+            except ValueError as error:
+                self.set_aside(path, str(error))
+                continue
+            _check_format(path, snapshot.get("format", 0), CHECKPOINT_FORMAT)
+            yield path, snapshot
+
+    @staticmethod
+    def set_aside(path: Path, cause: str) -> None:
+        aside = path.with_name(f"{path.name}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%S}")
+        path.replace(aside)
+        _log.warning(
+            "%s is damaged: %s. It is kept as %s; the models are rebuilt from the journal.",
+            *(path, cause, aside.name),
+        )
+
+
+class PigRun(NamedTuple):
+    """A pig run, with the journal position after which the twin learnt of it."""
+
+    position: int
+    pipe: str
+    time: float
+
+
+class PigRuns:
+    """Kept apart from the checkpoints, since the journal could not rebuild them."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / "pig-runs.json"
+        self.runs: list[PigRun] = []
+        if not self._path.exists():
+            return
+        try:
+            document = json.loads(self._path.read_bytes())
+            _check_format(self._path, document["format"], PIG_RUNS_FORMAT)
+            self.runs = [PigRun(**run) for run in document["runs"]]
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{self._path}: damaged ({error!r}); restore or remove it") from None
+
+    def add(self, run: PigRun) -> None:
+        runs = [each._asdict() for each in (*self.runs, run)]
+        _replace(self._path, json.dumps({"format": PIG_RUNS_FORMAT, "runs": runs}).encode())
+        self.runs.append(run)
