@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from twin.gas import Gas, make_gas
 from twin.model import Board, Snapshot
@@ -11,6 +11,8 @@ from twin.site import Site
 
 # An analysis counts when its components sum to within this of one.
 _SUM_TOLERANCE = 0.05
+# Over the molar mass of the site file's gas.
+_HEAVIEST = 1.3
 # Smaller changes of a mol share move the density by less than 1e-4.
 _LEAST_CHANGE = 2e-5
 
@@ -38,8 +40,8 @@ class LiveGas:
         analysis = dict(self._analysis)
         for component, sensors in self._sensors.items():
             if values := [scan.values[s] for s in sensors if s in scan.values]:
-                analysis[component] = sum(values) / len(values)
-        if _is_plausible(analysis) and any(
+                analysis[component] = max(sum(values) / len(values), 0.0)
+        if any(
             abs(share - self._analysis.get(component, 0.0)) > _LEAST_CHANGE
             for component, share in analysis.items()
         ):
@@ -54,13 +56,15 @@ class LiveGas:
     def restore(self, snapshot: Snapshot) -> None:
         kept = {n: share for n, share in snapshot["analysis"].items() if n in self._sensors}
         analysis = self._file_gas.composition | kept
-        if kept and _is_plausible(analysis):
+        if kept:
             self._adopt(analysis)
 
     def _adopt(self, analysis: dict[str, float]) -> None:
-        self._analysis = analysis
-        self._gas = self._file_gas.with_composition(analysis)
-
-
-def _is_plausible(analysis: Mapping[str, float]) -> bool:
-    return min(analysis.values()) >= 0 and abs(sum(analysis.values()) - 1) <= _SUM_TOLERANCE
+        """Takes an analysis, unless it is one of those that a chromatograph gives when it fails."""
+        usual = self._file_gas.composition
+        main = max(usual, key=usual.__getitem__)
+        if abs(sum(analysis.values()) - 1) > _SUM_TOLERANCE or analysis[main] < usual[main] / 2:
+            return
+        gas = self._file_gas.with_composition(analysis)
+        if gas.molar_mass < _HEAVIEST * self._file_gas.molar_mass:
+            self._analysis, self._gas = analysis, gas

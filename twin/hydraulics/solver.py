@@ -157,7 +157,7 @@ class Hydraulics:
         return State(self.grid, self.gas, x, temperatures, offtake, offtake, setting, key)
 
     def linearise(self, before: State, after: State, inputs: Inputs, dt: float) -> Linearisation:
-        """The derivatives of the step from `before` to `after`; with dt = inf, of a steady state."""
+        """The derivatives of a step from `before` to `after`, or of a steady state (dt = inf)."""
         if self._whole_pipes and after.grid.points > after.grid.nodes:
             return self._with_cells().linearise(before, after, inputs, dt)
         self._load(inputs)

@@ -2,10 +2,18 @@
 
 from __future__ import annotations
 
+from typing import Annotated
+
+from pydantic import Field
+
 from twin.site.fields import Duration, Table
+
+LONGEST_HORIZON = 30 * 86_400.0
 
 
 class LookAhead(Table):
-    """How far the running twin looks ahead for limits about to be crossed."""
+    """How far, and how often, the running twin looks ahead for limits about to be crossed."""
 
-    horizon: Duration = 7200.0
+    enabled: bool = True
+    horizon: Annotated[Duration, Field(le=LONGEST_HORIZON)] = 7200.0
+    interval: Duration = 300.0

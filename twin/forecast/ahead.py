@@ -1,0 +1,136 @@
+"""Runs the network forward from its estimated state. What is not changed stays as it is."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from twin.errors import InputError, SolveError
+from twin.forecast.changes import Change, read_changes
+from twin.forecast.limits import Crossing, find_crossings, pressure_limits
+from twin.hydraulics import Hydraulics, Inputs, State
+from twin.hydraulics.failures import listed
+from twin.hydraulics.sizing import cell_counts, usual_cell_length
+from twin.model import NetworkEstimate
+from twin.site import Site
+from twin.site.forecast import LONGEST_HORIZON
+
+_STEPS = 120
+# After a change, steps start at a second or less and grow by this factor.
+_GROWTH = 1.5
+_HALVINGS = 8
+
+
+@dataclass(frozen=True)
+class Forecast:
+    site: Site
+    horizon: float
+    changes: tuple[str, ...]
+    times: np.ndarray
+    pressure: np.ndarray
+    """By time and node."""
+    linepack: np.ndarray
+    crossings: list[Crossing]
+    failure: str | None
+    """Why the forecast ends before its horizon."""
+
+    def as_json(self) -> dict[str, Any]:
+        nodes = self.site.nodes
+        by_node = zip(nodes, self.pressure.T.tolist(), strict=True)
+        return {
+            "horizon_s": self.horizon,
+            "changes": list(self.changes),
+            "time_s": self.times.tolist(),
+            "nodes": {node.id: {"pressure_pa": series} for node, series in by_node},
+            "linepack_kg": self.linepack.tolist(),
+            "crossings": [
+                {
+                    "asset": nodes[limit.node].id,
+                    "limit": limit.side,
+                    "limit_pa": limit.pressure,
+                    "in_s": in_s,
+                }
+                for limit, in_s, _ in self.crossings
+            ],
+            "failure": self.failure,
+        }
+
+
+class Run:
+    """The states of a network at rising times from now, up to the first failure."""
+
+    def __init__(self, hydraulics: Hydraulics, state: State, inputs: Inputs) -> None:
+        self._hydraulics, self.inputs = hydraulics, inputs.copy()
+        self.times, self.states = [0.0], [state]
+        self.failure: str | None = None
+
+    def advance(self, time: float) -> None:
+        """Where the network fails on the way, goes as near to that moment as it can."""
+        if self.failure or not self._fails(time):
+            return
+        for _ in range(_HALVINGS):
+            middle = (self.times[-1] + time) / 2
+            if self._fails(middle):
+                time = middle
+        if cause := self._fails(time):
+            self.failure = f"after {duration_text(time)}, {cause}"
+
+    def pressure(self) -> np.ndarray:
+        return np.array([state.pressure for state in self.states])
+
+    def _fails(self, time: float) -> str | None:
+        try:
+            state = self._hydraulics.step(self.states[-1], self.inputs, time - self.times[-1])
+        except SolveError as error:
+            return str(error)
+        index, before = self._hydraulics.site.node_index, self.states[0].cut_off
+        cut = [n for n in state.cut_off if self.inputs.offtake[index[n]] and n not in before]
+        if cut:
+            return f"the gas is cut off at {listed('node', cut)}, with no linepack to draw on"
+        self.times.append(time)
+        self.states.append(state)
+        return None
+
+
+def look_ahead(
+    site: Site, network: NetworkEstimate, changes: Sequence[str], horizon: float
+) -> Forecast:
+    """Pressures and linepack over `horizon` seconds, with changes such as "C1 trips"."""
+    if not 1 <= horizon <= LONGEST_HORIZON:
+        raise InputError(f"the horizon must be from 1 s to 30 d, not {horizon:g} s")
+    estimator = network.hydraulics
+    waiting = read_changes(site, estimator.gas, changes, network.inputs)
+    if late := [change.text for change in waiting if change.time >= horizon]:
+        raise InputError(f"change {late[0]!r} comes after the horizon, {duration_text(horizon)}")
+    cells = np.maximum(estimator.grid.counts, cell_counts(site, usual_cell_length(site), None))
+    run = Run(Hydraulics(estimator.site, estimator.gas, cells=cells), network.state, network.inputs)
+    for time in _step_ends(horizon, waiting):
+        while waiting and waiting[0].time < time:
+            waiting.pop(0).apply(run.inputs)
+        run.advance(time)
+    times, pressure = np.array(run.times), run.pressure()
+    linepack = np.array([state.linepack.sum() for state in run.states])
+    crossings = find_crossings(pressure_limits(site), times, pressure)
+    return Forecast(
+        site, horizon, tuple(changes), times, pressure, linepack, crossings, run.failure
+    )
+
+
+def _step_ends(horizon: float, changes: Sequence[Change]) -> list[float]:
+    longest = horizon / _STEPS
+    ends = [0.0]
+    for stop in sorted({horizon, *(change.time for change in changes)}):
+        dt = min(1.0, longest)
+        while ends[-1] < stop:
+            ends.append(ends[-1] + dt if ends[-1] + 1.2 * dt < stop else stop)
+            dt = min(dt * _GROWTH, longest)
+    return ends[1:]
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

@@ -1,0 +1,44 @@
+"""Findings at nodes, where one condition usually shows at many of them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+from twin.hydraulics.failures import listed
+from twin.model import Snapshot
+from twin.scan import SEVERITIES, Finding
+from twin.site import Site
+
+
+def gathered(worst_first: Sequence[Finding], earlier: Sequence[Finding]) -> list[Finding]:
+    """One finding explains the others and names them, so that the operator gets one alert.
+
+    It is the one that did so before, for as long as no other is more severe.
+    """
+    if len(worst_first) < 2:
+        return list(worst_first)
+    leaders = {finding.asset for finding in earlier if finding.explains} or {
+        finding.asset for finding in earlier
+    }
+    first = max(worst_first, key=lambda f: (SEVERITIES.index(f.severity), f.asset in leaders))
+    others = [finding for finding in worst_first if finding is not first]
+    names = [finding.asset for finding in others]
+    leader = dataclasses.replace(
+        first,
+        message=f"{first.message} Also at {listed('node', names)}.",
+        explains=tuple((finding.kind, finding.asset) for finding in others),
+    )
+    return [leader, *others]
+
+
+def stored(findings: Sequence[Finding]) -> list[Snapshot]:
+    return [dataclasses.asdict(finding) for finding in findings]
+
+
+def restored(site: Site, rows: Sequence[Snapshot]) -> list[Finding]:
+    return [
+        Finding(**row | {"explains": tuple(map(tuple, row["explains"]))})
+        for row in rows
+        if row["asset"] in site.node_index
+    ]
