@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from layers.cli.common import print_table
+from twin.files.imported import some
 from twin.hydraulics import State
 from twin.site import Site
 from twin.site.elements import Node
@@ -13,17 +14,12 @@ _TOLERANCE = 1e-9
 
 
 def describe_state(site: Site, state: State) -> dict[str, Any]:
-    nodes = zip(site.nodes, state.pressure, state.temperature, state.offtake, strict=True)
-    links = zip(site.links, state.flow, state.linepack, strict=True)
     return {
         "site": site.name,
-        "nodes": {
-            node.id: {"pressure_pa": p, "temperature_k": t, "offtake_kg_s": offtake}
-            for node, p, t, offtake in nodes
-        },
-        "links": {link.id: {"flow_kg_s": flow, "linepack_kg": kg} for link, flow, kg in links},
-        "linepack_kg": state.linepack.sum(),
+        **state.by_id(),
+        "linepack_kg": float(state.linepack.sum()),
         "outside_limits": outside_limits(site, state),
+        "cut_off": state.cut_off,
     }
 
 
@@ -60,8 +56,14 @@ def print_state(site: Site, state: State) -> None:
         ],
     )
     print(f"\nLinepack: {state.linepack.sum():,.6g} kg")
-    if outside:
-        print(f"Nodes outside their pressure limits: {len(outside)}")
+    print_warnings(site, state)
+
+
+def print_warnings(site: Site, state: State) -> None:
+    if outside := outside_limits(site, state):
+        print(f"Outside their pressure limits: {some([f'{n} ({s})' for n, s in outside.items()])}")
+    if state.cut_off:
+        print(f"Shut in, and shown at the pressure beside them: {some(state.cut_off)}")
 
 
 def _flow(site: Site, flow: float) -> str:

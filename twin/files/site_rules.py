@@ -48,9 +48,8 @@ def check_references(entries: list[Entry], faults: Faults) -> None:
     pipes = _Targets("pipe", (e for e in entries if e.table == "pipe"))
     for entry in entries:
         if entry.table in _LINKS:
-            ends = [nodes.resolve(entry, key, faults) for key in ("from", "to")]
-            if ends[0] and ends[0] == ends[1]:
-                faults.add((*entry.path, "to"), f"joins node {quoted(ends[0])} to itself")
+            nodes.resolve(entry, "from", faults)
+            nodes.resolve(entry, "to", faults)
         elif entry.table == "sensor":
             _check_sensor(entry, places.table_of(places.resolve(entry, "at", faults)), faults)
         elif entry.table == "source":

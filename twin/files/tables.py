@@ -19,7 +19,7 @@ __all__ = ["Row", "Table", "TableOptions", "read_table"]
 
 HEADER_LINES = 200
 _NAME_AND_UNIT = re.compile(r"(.+?)\s*[(\[]([^\[\]]*)[)\]]")
-_NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,' ]+(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*)")
+_NUMBER_AND_UNIT = re.compile(r"([-+−]?[\d.,' ]+(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*)")
 _TOTALS = frozenset({"total", "totals", "grand total", "sum", "average", "mean"})
 _NO_VALUE = frozenset({"", "n_a", "na", "#n_a", "nan", "null", "none", "–", "—"})
 
@@ -48,6 +48,7 @@ class Table:
         self.place = self.sheet.place(self._header_line)
         self._first_line = self._header_line + 1
         self._units = [split_heading(heading)[1] for heading in self.header]
+        self._row_units = [""] * len(self.header)
         self._numbers = NumberReader(
             lambda: (cells for _, cells in self.rows()),
             self.sheet.delimiter,
@@ -121,7 +122,7 @@ class Table:
             ]
             if not any(map(looks_numeric, cells)) and not (is_data(cells) if is_data else strange):
                 self._first_line = line + 1
-                self._units = [own or unit for own, unit in zip(self._units, bare, strict=True)]
+                self._row_units = bare
 
     def number(
         self, cells: list[str], column: int, line: int, wanted: Unit | None, stated: str = ""
@@ -138,7 +139,7 @@ class Table:
                 if not with_unit or not self._is_unit(with_unit[2], column):
                     return None
                 number, stated = self._numbers.read(with_unit[1].strip(), column), with_unit[2]
-            stated = stated or self._units[column]
+            stated = stated or self._units[column] or self._row_units[column]
             if number is None or not stated:
                 return number
             return self._converted(number, as_western(stated) or stated, wanted, column)
@@ -161,7 +162,7 @@ class Table:
 
     def _ends_name(self, unit: str, column: int) -> bool:
         """Whether the heading already says this unit, as flow_m3_h says m3/h."""
-        return keyword(self.header[column]).endswith(f"_{keyword(unit)}")
+        return keyword(split_heading(self.header[column])[0]).endswith(f"_{keyword(unit)}")
 
     def text(self, cells: list[str], column: int, line: int) -> str:
         text = cells[column]

@@ -16,8 +16,7 @@ def command(
     """Solve the steady state of a site, a GasLib network or a pandapipes net."""
     site, assumptions = load_network(file, scenario)
     try:
-        hydraulics = Hydraulics(site)
-        state = hydraulics.steady(hydraulics.inputs())
+        state = Hydraulics(site).steady()
     except SolveError:
         print_assumptions(assumptions)
         raise

@@ -8,6 +8,8 @@ intervals, and the same point of every interval then keeps them all.
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from twin.files.gaslib.routing import Routing
 from twin.gas import make_gas
@@ -21,31 +23,30 @@ _PASSES = 3
 
 
 def find_zones(routing: Routing) -> np.ndarray:
-    """The zone of each node.
+    """The zone of each node. Working stations divide zones, with two exceptions.
 
-    A control valve does not divide two zones if nothing sets the pressure before it.
+    Stations in a ring would only drive gas round it. And a control valve cannot hold a level of
+    its own if nothing sets the pressure before it.
     """
-    links, ends = routing.site.links, routing.ends
-    working = set(routing.stations) - routing.closed - routing.backward
-    zones = routing.parts(routing.closed | working)
+    working = sorted(set(routing.stations) - routing.closed - routing.backward)
+    parts = routing.parts({*routing.closed, *working})
+    zones = np.array([parts[node] for node in range(len(routing.site.nodes))])
+    inlets, outlets = np.array([routing.ends[n] for n in working], int).reshape(-1, 2).T
+    both_ways = np.array([isinstance(routing.site.links[n], Compressor) for n in working], bool)
     while True:
-        reached = {zones[node] for node in routing.held}
-        steps = [(zones[ends[n][0]], zones[ends[n][1]]) for n in working]
-        steps += [
-            (zones[ends[n][1]], zones[ends[n][0]])
-            for n in working
-            if isinstance(links[n], Compressor)
-        ]
-        while more := {to for start, to in steps if start in reached} - reached:
-            reached |= more
-        loose = [
-            n
-            for n in sorted(working)
-            if zones[ends[n][0]] not in reached and zones[ends[n][1]] in reached
-        ]
-        if not loose:
-            return np.array([zones[node] for node in range(len(routing.site.nodes))])
-        zones.merge(*ends[loose[0]])
+        steps = coo_array(
+            (np.ones(len(working)), (zones[inlets], zones[outlets])), (len(zones),) * 2
+        )
+        zones = connected_components(steps, connection="strong")[1][zones]
+        before, after = zones[inlets], zones[outlets]
+        is_set = np.isin(np.arange(len(zones)), zones[routing.held])
+        for _ in working:
+            is_set[after[is_set[before]]] = True
+            is_set[before[is_set[after] & both_ways]] = True
+        loose = np.flatnonzero(is_set[after] & ~is_set[before])
+        if not len(loose):
+            return zones
+        zones[zones == before[loose[0]]] = after[loose[0]]
 
 
 def plan_pressures(routing: Routing, zones: np.ndarray) -> np.ndarray:

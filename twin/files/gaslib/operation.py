@@ -6,13 +6,13 @@ import numpy as np
 
 from twin.files.gaslib.levels import find_zones, plan_pressures
 from twin.files.gaslib.routing import Routing
-from twin.files.imported import Imported
+from twin.files.imported import Element, Imported
 from twin.site import Site
 from twin.site.compressor import Compressor
 from twin.site.elements import Link, Valve
 
-_WIDE_OPEN = 1.5
-"""A set pressure this many times the inlet's is never reached."""
+_NO_DROP = 0.995
+_LOSSLESS_CV = 1e6
 
 
 def operate(site: Site) -> Imported:
@@ -45,31 +45,31 @@ def _station(
     routing: Routing, number: int, zones: np.ndarray, pressure: np.ndarray
 ) -> tuple[Link, str]:
     link, (inlet, outlet) = routing.site.links[number], routing.ends[number]
-    before, after = float(pressure[inlet]), float(pressure[outlet])
-    closed, idle = number in routing.closed, zones[inlet] == zones[outlet]
-    if number in routing.backward:
+    closed, backward = number in routing.closed, number in routing.backward
+    ratio = 1.0 if zones[inlet] == zones[outlet] else float(pressure[outlet] / pressure[inlet])
+    if isinstance(link, Compressor) and backward:
         bypass = Valve.model_validate({"id": link.id, "from": link.from_node, "to": link.to_node})
         return bypass, "is taken as an open valve (its bypass), as gas has to pass it backward"
-    changes: dict[str, object]
     if isinstance(link, Compressor):
-        ratio = round(after / before, 4)
-        if closed:
-            changes, words = {"running": False}, "is stopped, and passes no gas"
-        elif idle or ratio <= 1:
-            changes, words = {"running": False, "bypass": True}, "is stopped and bypassed"
-        else:
-            changes, words = (
-                {"ratio": ratio, "bypass": True},
-                f"runs at a pressure ratio of {ratio}",
-            )
+        changes, words = _compressor(round(ratio, 4), closed)
     else:
-        wide_open = idle or after >= before
-        setting = _rounded(after / 2 if closed else before * _WIDE_OPEN if wide_open else after)
-        state = (
-            ", which keeps it shut" if closed else ", which keeps it wide open" * bool(wide_open)
-        )
-        changes, words = {"set_pressure": setting}, f"is set to {_bara(setting)}{state}"
-    return link.model_copy(update=changes), words
+        changes, words = _control_valve(ratio, pressure[outlet], closed)
+    return link.model_copy(update=changes), words + ", and gas passes it backward" * backward
+
+
+def _compressor(ratio: float, closed: bool) -> tuple[Element, str]:
+    if closed:
+        return {"running": False}, "is stopped, and passes no gas"
+    if ratio <= 1:
+        return {"running": False, "bypass": True}, "is stopped and bypassed"
+    return {"ratio": ratio, "bypass": True}, f"runs at a pressure ratio of {ratio}"
+
+
+def _control_valve(ratio: float, outlet: float, closed: bool) -> tuple[Element, str]:
+    if closed or ratio > _NO_DROP:
+        by_opening = {"set_pressure": None, "cv": _LOSSLESS_CV, "opening": float(not closed)}
+        return by_opening, "is shut" if closed else "is wide open, with no loss to speak of"
+    return {"set_pressure": _rounded(outlet)}, f"is set to {_bara(_rounded(outlet))}"
 
 
 def _rounded(pressure: float) -> float:
