@@ -1,6 +1,6 @@
 """Looking ahead from the estimated state: what-if forecasts, and limits about to be crossed."""
 
-from twin.forecast.ahead import Forecast, look_ahead
+from twin.forecast.ahead import Forecast, look_ahead, look_ahead_from_file
 from twin.forecast.watch import LimitWatch
 
-__all__ = ["Forecast", "LimitWatch", "look_ahead"]
+__all__ = ["Forecast", "LimitWatch", "look_ahead", "look_ahead_from_file"]

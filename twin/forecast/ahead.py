@@ -22,6 +22,7 @@ _STEPS = 120
 # After a change, steps start at a second or less and grow by this factor.
 _GROWTH = 1.5
 _HALVINGS = 8
+_MOST_CHANGES = 50
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,8 @@ def look_ahead(
     """Pressures and linepack over `horizon` seconds, with changes such as "C1 trips"."""
     if not 1 <= horizon <= LONGEST_HORIZON:
         raise InputError(f"the horizon must be from 1 s to 30 d, not {horizon:g} s")
+    if len(changes) > _MOST_CHANGES:
+        raise InputError(f"a forecast takes at most {_MOST_CHANGES} changes, not {len(changes)}")
     estimator = network.hydraulics
     waiting = read_changes(site, estimator.gas, changes, network.inputs)
     if late := [change.text for change in waiting if change.time >= horizon]:
@@ -117,6 +120,13 @@ def look_ahead(
     return Forecast(
         site, horizon, tuple(changes), times, pressure, linepack, crossings, run.failure
     )
+
+
+def look_ahead_from_file(site: Site, changes: Sequence[str], horizon: float) -> Forecast:
+    """As `look_ahead`, from the steady state that the site file describes."""
+    hydraulics = Hydraulics(site, cell_length=usual_cell_length(site))
+    start = NetworkEstimate(hydraulics, hydraulics.inputs(), hydraulics.steady())
+    return look_ahead(site, start, changes, horizon)
 
 
 def _step_ends(horizon: float, changes: Sequence[Change]) -> list[float]:
