@@ -17,6 +17,8 @@ from twin.gas import Gas
 
 INPUT_SCALES = np.array([0.15, 0.04, 0.1, 0.15, 0.15, 0.04])
 """A sizeable change of ln p₁, ln T₁, speed, reduced flow, and the physical ln p₂ and ln T₂."""
+TERM_SPREADS = np.array([0.15, 0.3, 1.0, 0.3, 0.15, 0.5, 0.7])
+"""How large a correction's level, and its slope on each of `Duty.terms`, is expected to be."""
 # Far beyond choke the fitted head turns negative. A running machine is taken never to expand gas.
 LEAST_HEAD = 0.01
 
@@ -43,6 +45,18 @@ class Duty:
         shape = self.map_head / self.middle_head
         self.terms = np.array([1.0, *given, shape, math.log(gas.molar_mass)])
         """What the tracker sees. With `shape` it can discount a flow meter that misleads."""
+
+    @staticmethod
+    def is_possible(
+        curves: CompressorMap, gas: Gas, p1: float, t1: float, flow: float, speed: float
+    ) -> bool:
+        """False for readings that no machine on this map could give, or that describe a liquid."""
+        return (
+            speed < 2 * curves.rated_speed
+            and flow < 4 * curves.choke_flow(speed)
+            and gas.z(p1, t1) > 0.4
+            and physics.head_terms(gas, p1, t1, curves.efficiency(flow, speed))[1] > 0.01
+        )
 
     def head(self, correction: float) -> float:
         return max(self.map_head + correction * self.middle_head, LEAST_HEAD * self.middle_head)

@@ -13,10 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twin.compressor.blend import Blend
 from twin.compressor.bpnn import INPUTS, OUTPUTS, Bpnn
 from twin.compressor.duty import Duty
 from twin.compressor.learner import TRIAL, Learner
 from twin.compressor.memory import Memory
+from twin.compressor.neighbours import Neighbours
 from twin.compressor.tracker import Tracker
 from twin.compressor.weights import Weights
 from twin.model import Snapshot
@@ -39,6 +41,8 @@ class Prediction(NamedTuple):
     high: float
     t2: float
     trust: float
+    guesses: tuple[float, ...]
+    """The pressures that were blended."""
 
 
 class Estimate(NamedTuple):
@@ -59,6 +63,8 @@ class Hybrid:
         self._trains = network
         self._memory = Memory()
         self._tracker = Tracker()
+        self._neighbours = Neighbours()
+        self._blend = Blend()
         self._learner = Learner(np.zeros(INPUTS))
         self._trial: list[np.ndarray] = []
         self._last = np.empty(0)
@@ -88,20 +94,29 @@ class Hybrid:
         if not len(self._memory):
             self._memory = Memory(weights.memory.table)
 
-    def predict(self, duty: Duty) -> Prediction:
+    def predict(self, time: float, duty: Duty) -> Prediction:
         trust = self._memory.trust(duty.inputs)
         corrections, error = self._tracker.predict(duty.terms, self._learner.network(duty.inputs))
         head, efficiency = corrections.tolist()
+        p2 = tracked = duty.pressure(trust * head)
+        guesses: tuple[float, ...] = ()
+        if trust == 1 and len(self._neighbours.rows):
+            local = duty.pressure(self._neighbours.predict(duty.terms))
+            guesses = self._blend.guesses(tracked, local, follows_on=self._follows_on(time))
+            p2 = self._blend.best(guesses)
         # Where trust is short, the interval reaches from the faded to the full correction.
         lower, upper = sorted((head, trust * head))
-        p2 = duty.pressure(trust * head)
         return Prediction(
             p2,
-            duty.pressure(lower - self._width * error),
-            duty.pressure(upper + self._width * error),
-            duty.temperature(p2, trust * efficiency),
+            duty.pressure(lower - self._width * error) + p2 - tracked,
+            duty.pressure(upper + self._width * error) + p2 - tracked,
+            duty.temperature(max(p2, duty.p1), trust * efficiency),
             trust,
+            guesses,
         )
+
+    def _follows_on(self, time: float) -> bool:
+        return time - self._learnt_at[0] <= 3 * self._step < math.inf
 
     def estimate(self, time: float, duty: Duty) -> Estimate:
         trust = self._memory.trust(duty.inputs)
@@ -119,7 +134,11 @@ class Hybrid:
 
     def learn(self, time: float, duty: Duty, targets: np.ndarray, prediction: Prediction) -> None:
         """Takes in the corrections that were measured where `prediction` was made."""
-        held = prediction.low <= duty.pressure(float(targets[0])) <= prediction.high
+        measured = duty.pressure(float(targets[0]))
+        follows_on = bool(prediction.guesses) and self._follows_on(time)
+        self._blend.learn(prediction.guesses, measured, follows_on=follows_on)
+        self._neighbours.learn(duty.terms, float(targets[0]))
+        held = prediction.low <= measured <= prediction.high
         width = self._width * math.exp(_WIDTH_GAIN * (COVERAGE - held))
         self._width = min(max(width, 0.2), 20.0)
         if not self._learner.network.centre.any():
@@ -190,6 +209,8 @@ class Hybrid:
         return {
             "memory": self._memory.table.copy(),
             "tracker": self._tracker.snapshot(),
+            "neighbours": self._neighbours.rows,
+            "blend": self._blend.snapshot(),
             "learner": self._learner.snapshot(),
             "trial": np.array(self._trial),
             "last": self._last,
@@ -205,6 +226,8 @@ class Hybrid:
     def restore(self, snapshot: Snapshot) -> None:
         self._memory = Memory(snapshot["memory"])
         self._tracker.restore(snapshot["tracker"])
+        self._neighbours = Neighbours(snapshot["neighbours"])
+        self._blend.restore(snapshot["blend"])
         self._learner.restore(snapshot["learner"])
         self._trial, self._last = list(snapshot["trial"]), snapshot["last"]
         self._width, self._step = snapshot["width"], snapshot["step"]

@@ -32,7 +32,7 @@ def find_instruments(site: Site, machine: Compressor) -> dict[str, list[Sensor]]
     }
 
 
-def node_of(site: Site, sensor: Sensor) -> str | None:
+def _node_of(site: Site, sensor: Sensor) -> str | None:
     """The node that a sensor sits at, or next to."""
     if sensor.at not in site.link_index:
         return sensor.at
@@ -44,7 +44,7 @@ def joined_nodes(site: Site, node: str) -> list[str]:
     """The node and, nearest first, those that short pipes hold at its pressure."""
     nodes = [node]
     for known in nodes:
-        for link in _links_at(site, known):
+        for link in links_at(site, known):
             if isinstance(link, ShortPipe):
                 nodes.extend({link.from_node, link.to_node}.difference(nodes))
     return nodes
@@ -54,7 +54,7 @@ def _at_nodes(site: Site, machine: Compressor, measures: str, nodes: list[str]) 
     found = [
         (nodes.index(node), sensor.at != machine.id, index)
         for index, sensor in enumerate(site.sensors)
-        if sensor.measures == measures and (node := node_of(site, sensor)) in nodes
+        if sensor.measures == measures and (node := _node_of(site, sensor)) in nodes
     ]
     return [site.sensors[index] for *_, index in sorted(found)]
 
@@ -64,22 +64,22 @@ def _meters(site: Site, machine: Compressor) -> list[Sensor]:
     meters = site.sensors_at(machine.id, "flow")
     for name, end in ((machine.from_node, "to"), (machine.to_node, "from")):
         node = site.nodes[site.node_index[name]]
-        others = [link for link in _links_at(site, name) if link is not machine]
+        others = [link for link in links_at(site, name) if link is not machine]
         if not others:
             meters += site.sensors_at(name, "flow")
         elif len(others) == 1 and not (node.offtake or node.pressure):
             meters += [
                 meter
                 for meter in site.sensors_at(others[0].id, "flow")
-                if meter.end == end and node_of(site, meter) == name
+                if meter.end == end and _node_of(site, meter) == name
             ]
     # A volume at discharge could be used only with the pressure that is to be predicted.
     return [
         meter
         for meter in meters
-        if meter.unit.dimension != "actual_flow" or node_of(site, meter) == machine.from_node
+        if meter.unit.dimension != "actual_flow" or _node_of(site, meter) == machine.from_node
     ]
 
 
-def _links_at(site: Site, node: str) -> list[Link]:
+def links_at(site: Site, node: str) -> list[Link]:
     return [link for link in site.links if node in (link.from_node, link.to_node)]

@@ -71,11 +71,11 @@ class HybridMachine:
         self._faulty = {name for name in faulty if name in scan.values or name in self._faulty}
 
     def _follow(self, seen: Observation, duty: Duty, scan: Scan, board: Board, row: Row) -> None:
-        prediction = self._hybrid.predict(duty)
+        prediction = self._hybrid.predict(scan.time, duty)
         if seen.sound and seen.p2:
             corrections = duty.corrections(seen.p2, seen.t2)
             self._hybrid.learn(scan.time, duty, corrections, prediction)
-            if self._curves.spans(duty.flow, duty.speed):
+            if not seen.frozen and self._curves.spans(duty.flow, duty.speed):
                 self._degradation.observe(seen, corrections.tolist(), scan, board)
         estimate = self._hybrid.estimate(scan.time, duty)
         head = duty.head_to(seen.p2) if seen.p2 else estimate.head

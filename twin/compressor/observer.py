@@ -12,6 +12,7 @@ from typing import Literal
 from twin.compressor.duty import Duty
 from twin.compressor.instruments import find_instruments
 from twin.compressor.maps import fit_map
+from twin.compressor.repeats import Repeats
 from twin.model import Board, Snapshot
 from twin.scan import Scan
 from twin.site import Site
@@ -26,6 +27,7 @@ _SETTLING = 300.0
 # A lost sample is bridged by the reading before it, if that is no older than this.
 _BRIDGED = 300.0
 _STUCK_REPEATS = 8
+_GIVEN = ("p1", "t1", "flow", "speed")
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +45,10 @@ class Observation:
     p2: float | None = None
     t2: float | None = None
     sound: bool = False
+    p2_reading: float | None = None
+    """As it came, believable or not."""
+    frozen: bool = False
+    """A lively speed, flow or suction signal has stood still, so the duty may be out of date."""
 
 
 class Observer:
@@ -60,8 +66,9 @@ class Observer:
         lowest = min(self.curves.speeds[0], machine.min_speed or math.inf)
         self._working_speed = min(_WORKING_SPEED * lowest, self.curves.rated_speed / 2)
         self._recent: dict[str, list[float]] = {}
+        self._repeats = {s.id: Repeats() for name in _GIVEN for s in self.sensors[name][:1]}
         self._slow_at = -math.inf
-        self._repeats = [0.0, 0.0, 0.0]
+        self._standing = [0.0, 0.0, 0.0]
 
     @staticmethod
     def can_follow(site: Site, machine: Compressor) -> bool:
@@ -88,12 +95,15 @@ class Observer:
                 self._slow_at = scan.time
                 return Observation("stopped")
             return Observation("no_flow" if settled else "starting", speed, flow)
+        if not Duty.is_possible(self.curves, board.gas, p1, t1, flow, speed):
+            return Observation("unknown", speed)
         duty = Duty(self.curves, board.gas, p1, t1, flow, speed)
-        p2, t2 = self._own("p2", scan, board), self._own("t2", scan, board)
-        if p2 and (p2 <= p1 or self._stuck(p2, duty)):
-            p2 = None
+        reading, t2 = self._own("p2", scan, board), self._own("t2", scan, board)
+        p2 = reading if reading and reading > p1 and not self._stuck(reading, duty) else None
         sound = settled and p2 is not None and self._all_fresh(scan, board)
-        return Observation("running" if settled else "starting", speed, flow, duty, p2, t2, sound)
+        frozen = self._any_frozen(scan)
+        status: Status = "running" if settled else "starting"
+        return Observation(status, speed, flow, duty, p2, t2, sound, reading, frozen)
 
     def _own(self, quantity: str, scan: Scan, board: Board) -> float | None:
         sensors = self.sensors[quantity]
@@ -151,19 +161,32 @@ class Observer:
             return float(board.network.state.flow[self._link]) / density
         return None
 
+    def _any_frozen(self, scan: Scan) -> bool:
+        for sensor, repeats in self._repeats.items():
+            if sensor in scan.values and sensor not in scan.held:
+                repeats.add(scan.values[sensor])
+        return any(repeats.frozen for repeats in self._repeats.values())
+
     def _stuck(self, p2: float, duty: Duty) -> bool:
         """Whether the reading has stood exactly still while the duty says that it must move."""
-        value, count, expected = self._repeats
+        value, count, expected = self._standing
         if p2 != value:
-            self._repeats = [p2, 0, duty.p2]
+            self._standing = [p2, 0, duty.p2]
             return False
         moved = abs(duty.p2 - expected) > 4 * self.sensors["p2"][0].noise(p2)
-        self._repeats = [value, count + 1, math.inf if moved else expected]
+        self._standing = [value, count + 1, math.inf if moved else expected]
         return moved and count + 1 >= _STUCK_REPEATS
 
     def snapshot(self) -> Snapshot:
-        return {"recent": dict(self._recent), "slow_at": self._slow_at, "repeats": self._repeats}
+        return {
+            "repeats": {name: repeats.snapshot() for name, repeats in self._repeats.items()},
+            "recent": dict(self._recent),
+            "slow_at": self._slow_at,
+            "standing": self._standing,
+        }
 
     def restore(self, snapshot: Snapshot) -> None:
+        for name in self._repeats.keys() & snapshot["repeats"].keys():
+            self._repeats[name].restore(snapshot["repeats"][name])
         self._recent = dict(snapshot["recent"])
-        self._slow_at, self._repeats = snapshot["slow_at"], snapshot["repeats"]
+        self._slow_at, self._standing = snapshot["slow_at"], snapshot["standing"]

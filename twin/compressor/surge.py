@@ -10,6 +10,7 @@ from twin.site.compressor import Compressor
 # Scans in a row that raise, worsen or clear the finding. One wild reading does none of these.
 _PERSISTENCE = 3
 _CLEARANCE = 0.02
+_INCREDIBLE = -0.5
 _SAFE, _NEAR, _BEYOND = range(3)
 
 
@@ -45,14 +46,26 @@ class SurgeWatch:
         margin = self._curves.surge_margin(flow, speed)
         surge_flow = self._curves.surge_flow(speed)
         least = self._machine.min_surge_margin
-        where = "beyond its surge line" if self._level == _BEYOND else "near surge"
+        reading = (
+            f"{source} gives {flow * 3600:.0f} am3/h at {speed * 60:.0f} rpm, "
+            f"where the maker's curves end at {surge_flow * 3600:.0f} am3/h."
+        )
+        if margin < _INCREDIBLE:
+            message = (
+                f"shows far too little flow for its speed: {reading} No machine runs there for "
+                "long. Either it is in deep surge, or the meter is wrong or misses recycled gas."
+            )
+        else:
+            where = "beyond its surge line" if self._level == _BEYOND else "near surge"
+            message = (
+                f"is {where}: {reading} The margin is {100 * margin:.0f} % and should be "
+                f"{100 * least:g} % or more."
+            )
         return Finding(
             "surge",
             self._machine.id,
-            "critical" if self._level == _BEYOND else "warning",
-            f"Compressor {self._machine.id} is {where}: {source} gives {flow * 3600:.0f} am3/h at "
-            f"{speed * 60:.0f} rpm, where the maker's curves end at {surge_flow * 3600:.0f} am3/h. "
-            f"The margin is {100 * margin:.0f} % and should be {100 * least:g} % or more.",
+            "critical" if self._level == _BEYOND and margin >= _INCREDIBLE else "warning",
+            f"Compressor {self._machine.id} {message}",
             {"surge_margin": margin, "flow_m3_s": flow, "surge_flow_m3_s": surge_flow},
         )
 

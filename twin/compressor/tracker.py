@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from twin.compressor.duty import TERM_SPREADS
 from twin.model import Snapshot
 
 # Wander of the level and of the slopes in one sample, over the error variance; uses the network.
@@ -29,16 +30,14 @@ _BANK = np.array(
     ]
 )
 _ON_NETWORK = _BANK[:, 2]
-# Prior standard deviations of the level and of the slope on each term.
-_SPREADS = np.array([0.15, 0.3, 1.0, 0.3, 0.15, 0.5, 0.7])
-_TERMS = len(_SPREADS)
-_PRIOR = np.tile(_SPREADS**2, (len(_BANK), 1))
+_TERMS = len(TERM_SPREADS)
+_PRIOR = np.tile(TERM_SPREADS**2, (len(_BANK), 1))
 # The first filter has a level alone.
 _PRIOR[0, 1:] = 0
-_WANDER = np.column_stack([_BANK[:, 0], 100 * np.outer(_BANK[:, 1], _SPREADS[1:] ** 2)])
-_OUTLIER = 1.5
-_LOSS_MEMORY = 0.95
-_PREFERENCE = 6.0
+_WANDER = np.column_stack([_BANK[:, 0], 100 * np.outer(_BANK[:, 1], TERM_SPREADS[1:] ** 2)])
+_OUTLIER = 1.0
+_LOSS_MEMORY = 0.92
+_PREFERENCE = 10.0
 _ERROR_GAIN = 0.1
 _LEAST_ERROR = 1e-5
 
@@ -60,7 +59,7 @@ class Tracker:
 
     def predict(self, terms: np.ndarray, network: np.ndarray) -> tuple[np.ndarray, float]:
         """Both corrections, and the likely size of the head's error."""
-        x = terms - self._centre
+        x = terms - self._centre if self._centre.any() else np.eye(_TERMS)[0]
         variance = x @ self._head_covariance @ x + self._error[0, 0] ** 2
         return self._mean_slopes @ x + self._network_share * network, math.sqrt(variance)
 

@@ -1,0 +1,133 @@
+"""`twin optimize`: which compressors to run, and how fast, for the least power."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from layers.cli.common import JsonOption, SiteArgument, print_json, print_table
+from twin.compressor.advice import Json, Present, advise, parallel_groups, planned_point
+from twin.errors import InputError, Problem
+from twin.files.site_file import load_site
+from twin.site import Site
+from twin.units import parse_quantity
+
+_FLAGS = {
+    "flow": ("--flow", "mass_flow", "standard_flow"),
+    "p1": ("--suction-pressure", "pressure"),
+    "t1": ("--suction-temperature", "temperature"),
+    "p2": ("--discharge-pressure", "pressure"),
+}
+_COLUMNS = ("", "compressor", "rpm", "flow", "kW", "efficiency", "surge margin", "discharge")
+
+
+def command(
+    source: SiteArgument,
+    flow: Annotated[str | None, typer.Option(help='The total flow, such as "600 kg/s".')] = None,
+    suction_pressure: Annotated[str | None, typer.Option(help='Such as "88 barg".')] = None,
+    suction_temperature: Annotated[str | None, typer.Option(help='Such as "15 degC".')] = None,
+    discharge_pressure: Annotated[str | None, typer.Option(help='Such as "104 barg".')] = None,
+    compressor: Annotated[
+        list[str] | None, typer.Option(help="Let only this machine run. Repeatable.")
+    ] = None,
+    url: Annotated[
+        str | None, typer.Option(help="Take the duty and the machines' health from this twin.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Advise which parallel compressors to run, and how fast, for the least shaft power.
+
+    What is not given comes from the running twin at --url, or else the site file's steady state.
+    """
+    site = load_site(source)
+    given = zip(
+        _FLAGS, (flow, suction_pressure, suction_temperature, discharge_pressure), strict=True
+    )
+    changes = {name: _quantity(site, name, text) for name, text in given if text is not None}
+    groups = parallel_groups(site, compressor or ())
+    if changes and len(groups) > 1:
+        names = "; ".join(", ".join(link.id for link in group) for group in groups)
+        raise InputError(f"say with --compressor which machines the duty is for: {names}")
+    present = _live_point(site, url) if url else planned_point(site)
+    stations = [advise(site, group, present, changes, compressor or ()) for group in groups]
+    if as_json:
+        print_json({"site": site.name, "stations": stations})
+        return
+    for number, station in enumerate(stations):
+        print(end="\n" if number else "")
+        _print_advice(site, station)
+
+
+def _quantity(site: Site, name: str, text: str) -> float:
+    flag, *dimensions = _FLAGS[name]
+    try:
+        number, unit = parse_quantity(text, *dimensions, atmosphere=site.atmosphere)
+    except ValueError as error:
+        raise InputError([Problem(flag, str(error))]) from None
+    value = unit.to_si(number)
+    if value <= 0:
+        raise InputError([Problem(flag, f"{text!r} is not above zero in absolute terms")])
+    return value * site.gas.standard_density if unit.dimension == "standard_flow" else value
+
+
+def _live_point(site: Site, url: str) -> Present:
+    from layers.cli.api_client import ApiClient, site_path
+
+    with ApiClient(url) as api:
+        state = api.get(site_path(api.site(site.name), "state"))
+    if state["stale"] or not state["time"]:
+        raise InputError(f"the twin has no current readings from {site.name} to advise on")
+    return state["results"].get("compressor", {})
+
+
+def _print_advice(site: Site, station: Json) -> None:
+    title = ", ".join(station["compressors"])
+    if duty := station.get("duty"):
+        title += (
+            f": {site.show('flow', duty['flow_kg_s'])} "
+            f"from {site.show('pressure', duty['suction_pa'])} "
+            f"and {site.show('temperature', duty['suction_k'])} "
+            f"to {site.show('pressure', duty['discharge_pa'])}"
+        )
+    print(title)
+    machines = [
+        (plan, name, machine)
+        for plan in ("present", "advised")
+        for name, machine in (station.get(plan) or {}).get("machines", {}).items()
+    ]
+    if machines:
+        print_table("", _COLUMNS, [(*names, *_cells(site, m)) for *names, m in machines])
+    for _, name, machine in machines:
+        if broken := machine.get("limits_broken"):
+            print(f"Run as at present, {name} is outside its limits: {', '.join(broken)}.")
+    if not station["feasible"]:
+        print(station["reason"])
+    elif station["saving"]:
+        print(_saving(station["saving"]))
+
+
+def _cells(site: Site, machine: Json) -> tuple[str, ...]:
+    if not machine["running"]:
+        return ("stopped",)
+    return (
+        f"{machine['speed_rpm']:.0f}",
+        site.show("flow", machine["flow_kg_s"]),
+        f"{machine['power_w'] / 1e3:.0f}",
+        f"{100 * machine['efficiency']:.1f} %",
+        f"{100 * machine['surge_margin']:.0f} %",
+        site.show("temperature", machine["discharge_k"]),
+    )
+
+
+def _saving(saving: Json) -> str:
+    if abs(saving["share"]) < 0.001:
+        return "The advice saves less than 0.1 % of the power."
+    sign = 1 if saving["share"] > 0 else -1
+    text = f"{sign * saving['power_w'] / 1e3:.0f} kW ({sign * 100 * saving['share']:.1f} %)"
+    if sign * saving["fuel_kg_s"] > 0:
+        text += (
+            f", {sign * saving['fuel_kg_s'] * 3600:.0f} kg/h of fuel"
+            f" and {sign * saving['co2_kg_s'] * 3600:.0f} kg/h of CO2"
+        )
+    return f"The advice saves {text}." if sign > 0 else f"The advice takes more: {text}."
