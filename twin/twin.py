@@ -7,18 +7,19 @@ import logging
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from twin.black_powder.model import BlackPowderModel
 from twin.blockage.model import ShutInModel
 from twin.compressor.model import CompressorModel
 from twin.diagnosis.model import NetworkModel
 from twin.errors import InputError, TwinError, UnobservableError
-from twin.forecast import LimitWatch
+from twin.forecast import LimitWatch, look_ahead
 from twin.gas import make_gas
 from twin.gas.live import LiveGas
 from twin.hydrate import HydrateWatch
 from twin.limits import LimitModel
-from twin.model import Board, Model, NetworkEstimate, Snapshot
+from twin.model import Board, Model, Snapshot
 from twin.scan import SEVERITIES, Finding, Outcome, Scan
 from twin.site import Site
 
@@ -87,11 +88,14 @@ class Twin:
         )
         return Finding("model_failure", name, "warning", message, {"cause": cause})
 
-    def estimate(self) -> NetworkEstimate:
-        """The present state of the network, from which a forecast starts."""
+    def look_ahead(
+        self, changes: Sequence[str] = (), horizon: float | None = None
+    ) -> dict[str, Any]:
+        """Pressures for `horizon` seconds from the last scan, with changes such as "C1 trips"."""
         if self._board.network is None:
             raise UnobservableError(f"{self.site.name} has no estimate of its state yet")
-        return self._board.network
+        horizon = horizon or self.site.forecast.horizon
+        return look_ahead(self.site, self._board.network, changes, horizon).as_json()
 
     def record_pig_run(self, pipe: str, time: float) -> None:
         """Clears the black powder that has built up in a pipe."""

@@ -14,8 +14,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from twin.forecast import look_ahead
-
 from layers.data.journal import Journal
 from layers.data.readings import Point, Quality
 from layers.model.checkpoints import Checkpoints, PigRun, PigRuns
@@ -168,8 +166,7 @@ class ModelRunner:
 
     def forecast(self, changes: list[str], horizon: float | None) -> dict[str, Any]:
         with self._lock:
-            horizon = horizon or self._site.forecast.horizon
-            return look_ahead(self._site, self._twin.estimate(), changes, horizon).as_json()
+            return self._twin.look_ahead(changes, horizon)
 
     def trend(self, asset: str, seconds: float) -> dict[str, Any]:
         with self._lock:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Annotated, Any
 
 import typer
-from twin.forecast import look_ahead_from_file
 
 from layers.cli.api_client import DEFAULT_URL, ApiClient, Unreachable, site_path
 from layers.cli.common import (
@@ -17,6 +16,7 @@ from layers.cli.common import (
     print_table,
 )
 from twin.files.site_file import load_site
+from twin.forecast import look_ahead_from_file
 from twin.site import Site
 
 

@@ -1,0 +1,64 @@
+import os
+import signal
+
+import psutil
+
+from layers.data.data_dir import site_folder
+from layers.data.journal import Journal
+from tests.servers import wait_until
+from tests.service.running import Running, history, renamed, send
+from twin import load_site
+
+
+def workers(run):
+    children = psutil.Process(run.process.pid).children()
+    return [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+
+
+def test_failing_sites_and_workers_do_not_disturb_the_rest(tmp_path, mosquitto, influx):
+    files = [renamed(tmp_path, name) for name in ("north", "south", "taken")]
+    sites = [load_site(file) for file in files]
+    (tmp_path / "typo.toml").write_text('format = 1\nnmae = "typo"\n')
+    words = [*files, tmp_path / "typo.toml", "--workers", 2]
+    run = Running(tmp_path, *words, "--broker", mosquitto.url, "--influx", influx.url())
+    rival = Journal(site_folder(run.data_dir, "taken"), sites[2])
+
+    def up():
+        return [site["name"] for site in run.get("/api/sites") or () if site["ok"]]
+
+    def subscribed():
+        health = run.http.get("/healthz").json()["sites"]
+        return all(health[site.name]["subscribed"] for site in sites)
+
+    with run:
+        wait_until(lambda: up() == ["north", "south"], 120)
+        problems = {site["name"]: str(site["problems"]) for site in run.get("/api/sites")}
+        assert "nmae" in problems["typo"]
+        assert "another twin" in problems["taken"]
+        assert run.http.get("/").is_success
+        assert run.http.get("/api/sites/typo/description").status_code < 500
+        assert run.http.get("/api/sites/north/trend?asset=nowhere").status_code == 400
+        rival.close()
+        wait_until(subscribed)
+
+        made = history(sites[0], 200, hot=lambda index: index > 50)
+        for site in sites:
+            send(site, mosquitto, made[:100])
+        run.reaches(made[60], "south")
+        os.kill(workers(run)[0].pid, signal.SIGKILL)
+        for site in sites:
+            send(site, mosquitto, made[100:])
+        for site in sites:
+            run.reaches(made[-1], site.name)
+            assert run.events(site.name) == [("raised", "limit", "TT-out")]
+        wait_until(lambda: influx.count() == 3 * 200 * 7)
+
+        orphans = workers(run)
+        assert len(orphans) == 2
+        run.kill()
+        wait_until(lambda: not any(w.is_running() and w.status() != "zombie" for w in orphans))
+
+
+def test_two_sites_of_one_name_are_refused(tmp_path, twin):
+    file = renamed(tmp_path, "north")
+    assert "also named 'north'" in twin.refusal("run", file, file, "--http", "127.0.0.1:0")
