@@ -31,6 +31,7 @@ RECEIVE_MAXIMUM = 5000
 SESSION_EXPIRY_S = 30 * 86_400
 _KEEPALIVE_S = 30
 _ANSWER_WITHIN_S = 10.0
+_PROBE_WITHIN_S = 4.0
 _LONGEST_PAUSE_S = 1.0
 _BAD_CREDENTIALS = (134, 135)
 _SESSION_TAKEN_OVER = 142
@@ -113,7 +114,7 @@ class Connection:
         """Returns why there is no connection any more."""
         try:
             cause = self._attempt(self.broker.mqtt5)
-            # A broker that lacks MQTT 5 may say so, or just hang up.
+            # A broker that lacks MQTT 5 may say so, hang up or stay silent.
             if self._mqtt5 and not self._mqtt5_has_worked and not self._stopping.is_set():
                 cause = self._attempt(mqtt5=False)
         except OSError as error:
@@ -168,18 +169,19 @@ class Connection:
     def _serve(self, client: BufferedClient) -> None:
         line: Any = client.socket()
         line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        give_up = time.monotonic() + _ANSWER_WITHIN_S
+        probing = self._mqtt5 and not self._mqtt5_has_worked
+        give_up = time.monotonic() + (_PROBE_WITHIN_S if probing else _ANSWER_WITHIN_S)
         with _Selector() as selector:
             selector.register(line, selectors.EVENT_READ)
             selector.register(self._bell, selectors.EVENT_READ)
             while client.socket() and (self.connected or time.monotonic() < give_up):
-                due = self._turn(client) if self.connected else None
+                due = self._turn(client) if self.connected else _LONGEST_PAUSE_S
                 client.loop_misc()
                 writing = selectors.EVENT_WRITE if client.write_waiting() else 0
                 if self._stopping.is_set() or not client.socket():
                     return
                 selector.modify(line, selectors.EVENT_READ | writing)
-                for key, _ in selector.select(client.keepalive / 6 or 5 if due is None else due):
+                for key, _ in selector.select(due or (client.keepalive or _KEEPALIVE_S) / 6):
                     if key.fileobj is line:
                         client.read_waiting()
                     else:

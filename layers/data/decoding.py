@@ -127,7 +127,10 @@ class Decoder:
                 wanted = ", ".join(repr(t.sensor.path) for _, t in route.by_path[:_TAGS_NAMED])
                 raise Unreadable(f"the payload has nothing at {wanted}", "path_not_found")
         elif not matched.found:
-            _match_tags(route, payloads.samples_in(content), matched)
+            samples = payloads.samples_in(content)
+            if route.names_the_sensor and isinstance(content, dict) and "value" in content:
+                samples = [samples[0]._replace(names=("",))] if len(samples) == 1 else samples
+            _match_tags(route, samples, matched)
         else:
             # The paths account for the message, so the rest of it is not held against it.
             try:
@@ -142,9 +145,7 @@ class Decoder:
         if "DEATH/" in topic:
             matched.unmapped.clear()
         if unknown:
-            detail = (
-                f"{unknown} metrics have an alias that no birth has named: a rebirth is asked for"
-            )
+            detail = f"{unknown} metrics have an alias that no birth has named"
             raise Unreadable(detail, "unknown_alias")
 
     def _time(self, stamp: Any, received_ns: int, sensor: str) -> int:
@@ -182,7 +183,7 @@ def _si_value(sent: Any, target: Target) -> float | None:
     if sent is None or (isinstance(sent, str) and not NUMBER.fullmatch(sent)):
         return None
     if isinstance(sent, bool) and (scale, offset) == (1, 0):
-        return float(sent) if sensor.measures == "opening" else None
+        return None
     try:
         value = sensor.unit.to_si(float(sent) * scale + offset)
     except OverflowError:

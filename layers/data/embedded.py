@@ -35,7 +35,7 @@ class EmbeddedBroker:
         )
 
     def __enter__(self) -> Self:
-        # amqtt logs a traceback for every client that leaves abruptly or asks for MQTT 5.
+        # amqtt logs a traceback for every client that leaves abruptly.
         for name in ("amqtt", "transitions"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
         self._thread.start()
@@ -51,13 +51,9 @@ class EmbeddedBroker:
             lambda _, context: logging.getLogger("amqtt").error(context["message"])
         )
         try:
-            from amqtt.broker import Broker as Server
+            from layers.data.embedded_server import Server
 
-            listener = {"type": "tcp", "bind": f"{_HOST}:{self.broker.port}"}
-            plugins = {
-                "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}
-            }
-            server = Server({"listeners": {"default": listener}, "plugins": plugins})
+            server = Server(_HOST, self.broker.port)
             await server.start()
         except Exception as error:
             self._started.set_exception(InputError(f"the embedded broker did not start: {error}"))

@@ -90,9 +90,12 @@ class InfluxWriter:
         return max(0.0, time.time() - min(rows)[0]) if rows else 0.0
 
     def _run(self) -> None:
-        pause = 0.1
+        pause, prepared = 0.1, False
         while not self._stopping.is_set():
             try:
+                if not prepared:
+                    self._api.prepare()
+                    prepared = True
                 self._journal.news.clear()
                 written = self._write_next()
             except Exception as error:

@@ -69,23 +69,24 @@ class InfluxApi:
         self._target = target
 
     def write(self, lines: list[bytes]) -> Refusal | None:
-        """Creates the database if it is missing."""
-        body = b"\n".join(lines)
-        answer = self._post("/write", body=body)
-        if answer.status == 404:
-            self._create_database()
-            answer = self._post("/write", body=body)
+        answer = self._write(b"\n".join(lines))
         if answer.status == 204:
             return None
         if answer.status in (413, 422) or (
             answer.status == 400 and _LINE_FAULT.search(answer.message)
         ):
-            dropped = re.search(r"^partial write.*dropped=([1-9]\d*)$", answer.message, re.DOTALL)
+            dropped = re.search(r"partial write.*dropped=([1-9]\d*)$", answer.message, re.DOTALL)
             counted = dropped and "unable to parse" not in answer.message
             return Refusal(
                 self._safe(answer.message), int(dropped[1]) if dropped and counted else None
             )
         raise self._unavailable(answer, "did not take a write")
+
+    def prepare(self) -> None:
+        """Finds a wrong address or password, and creates the database, before there is data."""
+        answer = self._write(b"\n")
+        if answer.status not in (204, 400):  # some versions refuse a write of nothing
+            raise self._unavailable(answer, "did not take a write")
 
     def close(self) -> None:
         if "_client" in vars(self):
@@ -107,6 +108,13 @@ class InfluxApi:
             ssl_ca_cert=target.tls.ca if target.tls else None,
             connection_pool_maxsize=1,
         )
+
+    def _write(self, body: bytes) -> _Answer:
+        answer = self._post("/write", body=body)
+        if answer.status != 404:
+            return answer
+        self._create_database()
+        return self._post("/write", body=body)
 
     def _create_database(self) -> None:
         name = self._target.database
@@ -136,14 +144,21 @@ class InfluxApi:
             )
             return _Answer(response.status, _error_in(response.data))
         except ApiException as error:
-            wait = (error.headers or {}).get("Retry-After", "")
+            if not error.status:
+                raise self._unreachable(error) from None
+            wait = error.retry_after or ""
             seconds = min(int(wait), _LONGEST_RETRY_AFTER_S) if wait.isdecimal() else 0
             return _Answer(error.status, _error_in(error.body or error.reason), seconds)
         except ReadTimeoutError:
-            cause = f"gave no answer in {_TIMEOUT_MS / 1000:g} s"
+            late = f"InfluxDB at {self._target} gave no answer in {_TIMEOUT_MS / 1000:g} s"
+            raise InfluxUnavailable(late) from None
         except (HTTPError, OSError) as error:
-            cause = f"cannot be reached: {describe(error.__cause__ or error.__context__ or error)}"
-        raise InfluxUnavailable(f"InfluxDB at {self._target} {cause}")
+            raise self._unreachable(error) from None
+
+    def _unreachable(self, error: BaseException) -> InfluxUnavailable:
+        while not isinstance(error, OSError) and (inner := error.__cause__ or error.__context__):
+            error = inner
+        return InfluxUnavailable(f"InfluxDB at {self._target} cannot be reached: {describe(error)}")
 
     def _unavailable(self, answer: _Answer, what: str) -> InfluxUnavailable:
         text = f"{what} (HTTP {answer.status}: {self._safe(answer.message)})"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import time
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -14,12 +13,12 @@ from layers.data import receipts
 from layers.data.broker import Broker
 from layers.data.connection import new_client_id
 from layers.data.database import StorageError
-from layers.data.decoding import Decoder
 from layers.data.journal import Journal
 from layers.data.mqtt_client import BufferedClient
 from layers.data.readings import Quality, Reading, Reject, excerpt
 from layers.data.routes import json_filters, sparkplug_filters
-from layers.data.subscription import Message, Subscription
+from layers.data.site_subscription import SiteSubscription
+from layers.data.subscription import Message
 from layers.data.trouble import Trouble
 from twin.site import Site
 from twin.site.mapping import SPARKPLUG
@@ -37,7 +36,7 @@ class Ingest:
         self._journal = journal
         self._feeds: list[_Feed] = [_SessionFeed(site, journal, broker)]
         if filters := sparkplug_filters(site):
-            self._feeds.append(_SparkplugFeed(site, journal, broker, filters))
+            self._feeds.append(_Feed(site, journal, broker, filters))
 
     @property
     def subscribed(self) -> bool:
@@ -67,7 +66,7 @@ class Ingest:
         }
 
 
-class _Feed(Subscription):
+class _Feed(SiteSubscription):
     def __init__(
         self,
         site: Site,
@@ -76,12 +75,13 @@ class _Feed(Subscription):
         filters: Sequence[str],
         session: str | None = None,
     ) -> None:
-        super().__init__(broker, site.name, filters, session)
-        self._site = site
+        super().__init__(site, broker, filters, session)
         self._journal = journal
-        self._decoder = Decoder(site)
         self.storage = Trouble(site.name)
         self.counts: Counter[str] = Counter()
+
+    def _take(self, messages: list[Message]) -> bool:
+        return self._store(messages)
 
     def _store(self, messages: list[Message], proof: bytes = b"") -> bool:
         """While the disk is full this waits, and so leaves all that follows with the broker."""
@@ -156,18 +156,3 @@ class _SessionFeed(_Feed):
         # A wide filter can catch Sparkplug messages, which the other connection has too.
         ours = [message for message in fresh if not message.topic.startswith(SPARKPLUG)]
         return self._store(ours, receipts.receipts(fresh))
-
-
-class _SparkplugFeed(_Feed):
-    def _opened(self, client: BufferedClient, resumed: bool, properties: Properties) -> None:
-        super()._opened(client, resumed, properties)
-        self._decoder.sparkplug.connected()
-
-    def _turn(self, client: BufferedClient) -> float | None:
-        due = super()._turn(client)
-        for topic, payload in self._decoder.sparkplug.rebirth_requests(time.time_ns()):
-            client.publish(topic, payload)
-        return due
-
-    def _take(self, messages: list[Message]) -> bool:
-        return self._store(messages)

@@ -57,7 +57,7 @@ def _fields(fields: Mapping[str, float | bool | str]) -> bytes:
     # Finite numbers under plain names are nearly lines already as JSON, and orjson is ten times
     # faster at writing them.
     try:
-        text = orjson.dumps(fields)
+        text = orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
     except TypeError:
         text = b""
     if _PLAIN_ROW.fullmatch(text):

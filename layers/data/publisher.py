@@ -134,4 +134,4 @@ class Publisher(Connection):
 
     def _on_message(self, client: Any, _: Any, message: MQTTMessage) -> None:
         if message.retain:
-            self._survey[message.topic] = message.payload
+            self._survey[message.topic] = bytes(message.payload)

@@ -27,6 +27,8 @@ class Route:
 
     by_tag: dict[str, list[Target]] = field(default_factory=dict)
     by_path: list[tuple[Paths, Target]] = field(default_factory=list)
+    names_the_sensor: bool = False
+    """The topic is a sensor's own, so a `name` or `id` beside the value does not matter."""
 
 
 def json_filters(site: Site) -> list[str]:
@@ -88,4 +90,5 @@ class Routes:
             route.by_tag |= {s.id: [Target(s, scaled=False)] for s in self._site.sensors}
         elif own := self._own.get(topic):
             route.by_tag[""] = route.by_tag[own.id] = [Target(own, scaled=False)]
+            route.names_the_sensor = True
         return route

@@ -111,5 +111,5 @@ class Subscription(Connection):
             self._began_ns = time.monotonic_ns()
         self._last_ns = at = max(time.time_ns(), self._last_ns + 1000)
         self._group.append(
-            Message(topic, message.payload, at, message.retain, message.mid, message.dup)
+            Message(topic, bytes(message.payload), at, message.retain, message.mid, message.dup)
         )

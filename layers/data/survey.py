@@ -2,32 +2,26 @@
 
 from __future__ import annotations
 
-import time
 from typing import Any
-
-from paho.mqtt.properties import Properties
 
 from layers.data import topics
 from layers.data.broker import Broker
-from layers.data.decoding import Decoder
-from layers.data.mqtt_client import BufferedClient
 from layers.data.payloads.sample import Sample, Unreadable
 from layers.data.readings import Reading, excerpt
 from layers.data.routes import json_filters, sparkplug_filters
-from layers.data.subscription import Message, Subscription
+from layers.data.site_subscription import SiteSubscription
+from layers.data.subscription import Message
 from twin.site import Site
 
 MOST_ROWS = 500
 
 
-class Survey(Subscription):
+class Survey(SiteSubscription):
     """Subscribes to the site's own topics and to `topic_filter`, in a session of its own."""
 
     def __init__(self, site: Site, broker: Broker, topic_filter: str) -> None:
-        self._own = json_filters(site) + sparkplug_filters(site)
-        super().__init__(broker, "listen", topics.disjoint([*self._own, topic_filter]))
-        self._site = site
-        self._decoder = Decoder(site)
+        filters = topics.disjoint([*json_filters(site), *sparkplug_filters(site), topic_filter])
+        super().__init__(site, broker, filters)
         self._messages = 0
         self._mapped: dict[tuple[str, str, str], dict[str, Any]] = {}
         self._unmapped: dict[tuple[str, str, str], dict[str, Any]] = {}
@@ -42,18 +36,6 @@ class Survey(Subscription):
             "unmapped_left_out": self._left_out,
             "silent": [sensor.id for sensor in self._site.sensors if sensor.id not in heard],
         }
-
-    def _opened(self, client: BufferedClient, resumed: bool, properties: Properties) -> None:
-        super()._opened(client, resumed, properties)
-        self._decoder.sparkplug.connected()
-
-    def _turn(self, client: BufferedClient) -> float | None:
-        due = super()._turn(client)
-        for topic, payload in self._decoder.sparkplug.rebirth_requests(time.time_ns()):
-            # Nodes that the site does not use are only overheard, and are left in peace.
-            if any(topics.matches(own, topic) for own in sparkplug_filters(self._site)):
-                client.publish(topic, payload)
-        return due
 
     def _take(self, messages: list[Message]) -> bool:
         for message in messages:

@@ -8,7 +8,6 @@ when it is old and both have passed it.
 from __future__ import annotations
 
 import contextlib
-import math
 import threading
 import time
 import zlib
@@ -21,15 +20,15 @@ import orjson
 from filelock import FileLock, Timeout
 
 from layers.data.database import StorageError, open_database, storage_errors
+from layers.data.journal.duplicates import DuplicateFilter
 from layers.data.journal.reader import JournalReader
-from layers.data.journal.schema import FILE_NAME, RECORD, REJECTS_KEPT, SCHEMA, SLOT_BITS, VERSION
+from layers.data.journal.schema import FILE_NAME, REJECTS_KEPT, SCHEMA, VERSION
 from layers.data.line_protocol import point_lines
-from layers.data.readings import Point, Quality, Reading, Reject
+from layers.data.readings import Point, Reading, Reject
 from twin.errors import TwinError
 from twin.site import Site
 
 _SWEEP_BATCHES = 2000
-_RECENT_BATCHES = 500
 _FIRST_YOUNG = "SELECT min(position) FROM batch WHERE position BETWEEN ? AND ? AND stored_s >= ?"
 _DROP = "DELETE FROM batch WHERE position BETWEEN ? AND ? AND (position <= ? OR NOT to_influx)"
 
@@ -78,16 +77,17 @@ class Journal(JournalReader):
     ) -> int:
         """Stores the readings that the journal does not hold yet, and returns their number."""
         with self._writing:
-            records, slots, newest = self._new_records(readings)
+            fresh = self._duplicates.fresh(readings, self.end)
+            records = fresh.records
             statements: list[_Statement] = []
             if records:
-                row = (self.end + 1, received_ns, time.time(), self._to_influx, _json(slots))
+                row = (self.end + 1, received_ns, time.time(), self._to_influx, _json(fresh.slots))
                 values = (*row, receipts, b"".join(records))
                 statements.append(("INSERT INTO batch VALUES (?, ?, ?, ?, ?, ?, ?)", values))
             if rejects:
                 statements.append(self._reject_statement(rejects))
             self._commit(*statements)
-            self._newest |= newest
+            self._duplicates.stored(fresh)
             self._reject_counts += Counter(reject.reason for reject in rejects)
             self.end += bool(records)
         if records:
@@ -151,60 +151,13 @@ class Journal(JournalReader):
         rows = enumerate(added, len(self._ids))
         self._commit(*(("INSERT INTO sensor VALUES (?, ?)", row) for row in rows))
         self._load_sensors()
-        self._numbers = {name: number for number, name in enumerate(self._ids)}
+        self._duplicates = DuplicateFilter(self, {name: n for n, name in enumerate(self._ids)})
         self.end: int = self.select("SELECT ifnull(max(position), 0) FROM batch")[0][0]
         self.points_end: int = self.select("SELECT ifnull(max(position), 0) FROM points")[0][0]
-        self.written: int = self.note("written", 0)
+        self.written = self.note("written", 0)
         self._released = self._swept = 0
         counts = self.select("SELECT reason, max(number) FROM reject GROUP BY reason")
         self._reject_counts = Counter(dict(counts))
-        # No stored reading of a sensor is later than this, so one that is cannot be a duplicate.
-        last_slot = self.select("SELECT ifnull(max(slot), -1) FROM slot")[0][0]
-        self._newest = dict.fromkeys(self._ids, ((last_slot + 1) << SLOT_BITS) - 1)
-
-    def _new_records(
-        self, readings: Sequence[Reading]
-    ) -> tuple[list[bytes], list[int], dict[str, int]]:
-        """The records to store, their slots, and the new latest times of their sensors."""
-        if any(reading.quality is Quality.RETAINED for reading in readings):
-            readings = self._without_known_retained(readings)
-        newest: dict[str, int] = {}
-        doubtful: set[int] = set()
-        slot_by_record: dict[bytes, int] = {}
-        for sensor, time_ns, value, quality in readings:
-            number = self._numbers[sensor]
-            record = RECORD.pack(number, time_ns, math.nan if value is None else value, quality)
-            slot_by_record[record] = time_ns >> SLOT_BITS
-            if time_ns <= self._newest[sensor]:
-                doubtful.add(time_ns >> SLOT_BITS)
-            elif time_ns > newest.get(sensor, -1):
-                newest[sensor] = time_ns
-        for records in self._records_in(doubtful):
-            for start in range(0, len(records), RECORD.size):
-                slot_by_record.pop(records[start : start + RECORD.size], None)
-        return list(slot_by_record), list(set(slot_by_record.values())), newest
-
-    def _records_in(self, slots: set[int]) -> list[bytes]:
-        query = (
-            "SELECT records FROM batch WHERE position IN "
-            "(SELECT position FROM slot WHERE slot IN (SELECT value FROM json_each(?)))"
-        )
-        return [records for (records,) in self.select(query, _json([*slots]))] if slots else []
-
-    def _without_known_retained(self, readings: Sequence[Reading]) -> list[Reading]:
-        """On each subscription the broker sends again the retained value that was stored last."""
-        last: dict[str, float | None] = {}
-        after = max(0, self.end - _RECENT_BATCHES)
-        while batches := self.read(after, _RECENT_BATCHES):
-            last |= {r.sensor: r.value for batch in batches for r in batch.readings}
-            after = batches[-1].position
-        kept = []
-        for reading in readings:
-            known = last.get(reading.sensor, math.nan) == reading.value
-            if not (known and reading.quality is Quality.RETAINED):
-                kept.append(reading)
-                last[reading.sensor] = reading.value
-        return kept
 
     def _reject_statement(self, rejects: Sequence[Reject]) -> _Statement:
         totals = self._reject_counts + Counter(reject.reason for reject in rejects)

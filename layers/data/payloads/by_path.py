@@ -4,7 +4,16 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from layers.data.payloads.sample import QUALITY_KEYS, TIME_KEYS, Sample, first_of, is_good
+from layers.data.payloads.sample import (
+    ENTRY_QUALITY_KEYS,
+    ENTRY_TIME_KEYS,
+    QUALITY_KEYS,
+    TIME_KEYS,
+    VALUE_KEYS,
+    Sample,
+    first_of,
+    is_good,
+)
 from twin.site.mapping import Step, parse_path
 from twin.site.sensors import Sensor
 
@@ -26,8 +35,9 @@ class Paths(NamedTuple):
         *around, value = _walk(document, self.value)
         if value is _ABSENT:
             return None
-        time = _nearest(around, TIME_KEYS)
-        good = is_good(_nearest(around, QUALITY_KEYS))
+        entry = around[-1] if self.value[-1] in VALUE_KEYS else {}
+        time = first_of(entry, ENTRY_TIME_KEYS, _nearest(around, TIME_KEYS))
+        good = is_good(first_of(entry, ENTRY_QUALITY_KEYS, _nearest(around, QUALITY_KEYS)))
         if self.time:
             time = _walk(document, self.time)[-1]
             time = "(nothing at time_path)" if time is _ABSENT else time

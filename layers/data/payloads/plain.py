@@ -5,10 +5,18 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from layers.data.payloads.sample import QUALITY_KEYS, TIME_KEYS, Sample, first_of, is_good
+from layers.data.payloads.sample import (
+    ENTRY_QUALITY_KEYS,
+    ENTRY_TIME_KEYS,
+    QUALITY_KEYS,
+    TIME_KEYS,
+    VALUE_KEYS,
+    Sample,
+    first_of,
+    is_good,
+)
 
 NUMBER = re.compile(r"\s*[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?\s*", re.ASCII)
-_VALUE_KEYS = ("value", "v", "Value")
 _NAME_KEYS = ("tagName", "tag", "id", "name")
 _FLAGS = {"true": True, "false": False}
 _NO_VALUE = re.compile(
@@ -29,7 +37,7 @@ def bare_value(text: str) -> list[Sample] | None:
 
 def one_value(document: dict[str, Any]) -> list[Sample] | None:
     """`{"value": 61.2, "time": ...}`, and HiveMQ Edge's `{"tagName", "value", "timestamp"}`."""
-    if document.keys().isdisjoint(_VALUE_KEYS):
+    if document.keys().isdisjoint(VALUE_KEYS):
         return None
     return [_entry(_name_in(document), document, None)]
 
@@ -69,13 +77,12 @@ def _table(values: dict[str, Any], document: dict[str, Any]) -> list[Sample]:
 
 
 def _entry(name: str, entry: dict[str, Any], time: Any, good: bool = True) -> Sample:
-    value = (
-        entry
-        if entry.keys().isdisjoint(_VALUE_KEYS + QUALITY_KEYS)
-        else first_of(entry, _VALUE_KEYS)
+    if entry.keys().isdisjoint(VALUE_KEYS + ENTRY_QUALITY_KEYS):
+        return Sample((name,), entry)
+    good = good and is_good(first_of(entry, ENTRY_QUALITY_KEYS))
+    return Sample(
+        (name,), first_of(entry, VALUE_KEYS), first_of(entry, ENTRY_TIME_KEYS, time), good
     )
-    good = good and is_good(first_of(entry, QUALITY_KEYS))
-    return Sample((name,), value, first_of(entry, TIME_KEYS, time), good)
 
 
 def _name_in(entry: dict[str, Any]) -> str:

@@ -7,8 +7,12 @@ from typing import Any, NamedTuple
 
 MOST_BYTES = 4 * 2**20
 
-TIME_KEYS = ("time", "timestamp", "ts", "t", "Time", "Timestamp", "TimeStamp")
-QUALITY_KEYS = ("quality", "q", "Quality")
+TIME_KEYS = ("time", "timestamp", "ts", "Time", "Timestamp", "TimeStamp")
+QUALITY_KEYS = ("quality", "Quality")
+# Only beside a value can `t` and `q` be trusted not to be a temperature and a flow.
+VALUE_KEYS = ("value", "v", "Value")
+ENTRY_TIME_KEYS = (*TIME_KEYS, "t")
+ENTRY_QUALITY_KEYS = (*QUALITY_KEYS, "q")
 _OPC_GOOD = range(192, 256)
 
 

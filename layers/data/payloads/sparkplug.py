@@ -12,7 +12,7 @@ from typing import Any
 
 from layers.data.payloads import sparkplug_wire as wire
 from layers.data.payloads.sample import Sample, Unreadable
-from layers.data.topics import is_wild
+from layers.data.topics import is_wild, matches
 from twin.site.mapping import SPARKPLUG
 
 _ASK_EVERY_NS = 5 * 10**9
@@ -41,7 +41,7 @@ class _Node:
 
 class SparkplugHost:
     def __init__(self, filters: Sequence[str]) -> None:
-        self._named = [key for key in map(_node_key, filters) if not is_wild("".join(key))]
+        self._filters = filters
         self._nodes: dict[tuple[str, str], _Node] = {}
         self._in_doubt: set[tuple[str, str]] = set()
 
@@ -51,7 +51,8 @@ class SparkplugHost:
             node.born, node.sequence, node.birth_number, node.asked_ns = False, None, None, 0
             for source in node.sources.values():
                 source.names.clear()
-        self._in_doubt |= {*self._nodes, *self._named}
+        named = {key for key in map(_node_key, self._filters) if not is_wild("".join(key))}
+        self._in_doubt |= {*self._nodes, *named}
 
     def rebirth_requests(self, now_ns: int) -> list[tuple[str, bytes]]:
         """The topics and payloads to publish now. A node is asked once in five seconds at most."""
@@ -67,7 +68,10 @@ class SparkplugHost:
                 datatype=wire.BOOLEAN,
                 boolean_value=True,
             )
-            requests.append((f"{SPARKPLUG}{key[0]}/NCMD/{key[1]}", request.SerializeToString()))
+            topic = f"{SPARKPLUG}{key[0]}/NCMD/{key[1]}"
+            # A node that the site does not use is only overheard, and is left in peace.
+            if any(matches(text, topic) for text in self._filters):
+                requests.append((topic, request.SerializeToString()))
         return requests
 
     def read(

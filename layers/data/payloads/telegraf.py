@@ -21,6 +21,7 @@ _ESCAPE = re.compile(r'\\([,= "])')
 _FLAGS = {"t": True, "true": True, "f": False, "false": False}
 _QUALITY_FIELDS = ("Quality", "quality")
 _MOST_TAGS = 32
+_MOST_FIELDS = 100_000
 
 
 def from_json(document: dict[str, Any]) -> list[Sample] | None:
@@ -28,13 +29,11 @@ def from_json(document: dict[str, Any]) -> list[Sample] | None:
     metrics = document.get("metrics", [document])
     if not isinstance(metrics, list) or not all(map(_is_metric, metrics)):
         return None
-    return [
-        sample
-        for m in metrics
-        for sample in _samples(
-            m.get("name", ""), m.get("tags") or {}, m["fields"], m.get("timestamp")
-        )
-    ]
+    samples: list[Sample] = []
+    for metric in metrics:
+        name, tags = metric.get("name", ""), metric.get("tags") or {}
+        _add(samples, name, tags, metric["fields"], metric.get("timestamp"))
+    return samples
 
 
 def from_lines(text: str) -> list[Sample] | None:
@@ -49,9 +48,7 @@ def from_lines(text: str) -> list[Sample] | None:
             continue
         tags = {_plain(key): _plain(value) for key, value in _TAG.findall(match["tags"])}
         fields = {_plain(key): _field(value) for key, value in _PAIR.findall(match["fields"])}
-        samples += _samples(
-            _plain(match["name"]), tags, fields, match["time"] and int(match["time"])
-        )
+        _add(samples, _plain(match["name"]), tags, fields, match["time"] and int(match["time"]))
     return samples
 
 
@@ -64,7 +61,9 @@ def _is_metric(metric: Any) -> bool:
     )
 
 
-def _samples(name: str, tags: dict[str, Any], fields: dict[str, Any], time: Any) -> list[Sample]:
+def _add(
+    samples: list[Sample], name: str, tags: dict[str, Any], fields: dict[str, Any], time: Any
+) -> None:
     """A field answers to its own name, and to it after the measurement or any tag's value."""
     labels = {key: value for key, value in sorted(tags.items()) if isinstance(value, str)}
     series = ",".join([name, *(f"{key}={value}" for key, value in labels.items())])
@@ -72,11 +71,13 @@ def _samples(name: str, tags: dict[str, Any], fields: dict[str, Any], time: Any)
         raise Unreadable(
             f"a metric has over {_MOST_TAGS} tags or 1,000 letters in them", "too_large"
         )
+    if len(samples) + len(fields) > _MOST_FIELDS:
+        raise Unreadable(f"the message has over {_MOST_FIELDS:,} fields", "too_large")
     owners = [name, *labels.values()]
     quality = first_of(fields, _QUALITY_FIELDS)
     # Telegraf's OPC UA input words it as "The operation succeeded. StatusGood (0x0)".
     good = is_good(quality) or (isinstance(quality, str) and quality.endswith("(0x0)"))
-    return [
+    samples += [
         Sample(_names(series, owners, field), value, time, good)
         for field, value in fields.items()
         if field not in _QUALITY_FIELDS
