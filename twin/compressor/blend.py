@@ -2,7 +2,8 @@
 
 Two come from the machine: the tracker's and the neighbours'. Two come from the line: the last
 reading and the median of the last three. A line that holds its pressure steady can be easier to
-foresee than a machine with a poor flow meter or a frozen speed signal.
+foresee than a machine with a poor flow meter or a frozen speed signal. The other guesses
+are compromises between these.
 """
 
 from __future__ import annotations
@@ -12,20 +13,21 @@ from statistics import median
 
 from twin.model import Snapshot
 
-_LOSS_MEMORY = 0.97
-_PREFERENCE = 10.0
+_LOSS_MEMORY = 0.9
+_PREFERENCE = 4.0
 
 
 class Blend:
     def __init__(self) -> None:
         self._readings: list[float] = []
-        self._losses = [0.0] * 5
+        self._losses = [0.0] * 7
 
     def guesses(self, tracked: float, local: float, *, follows_on: bool) -> tuple[float, ...]:
         """Without `follows_on`, the last readings are too old to say anything."""
         both = (tracked + local) / 2
         readings = self._readings if follows_on else [both]
-        return tracked, local, both, readings[-1], median(readings)
+        last, usual = readings[-1], median(readings)
+        return tracked, local, both, last, usual, (both + usual) / 2, median((tracked, local, last))
 
     def best(self, guesses: tuple[float, ...]) -> float:
         if not (least := min(self._losses)):

@@ -72,7 +72,9 @@ def _draw_errors(axes: Axes, site: Site, records: np.ndarray) -> None:
         list(errors.values()),
         color=[_COLOURS[name] for name in errors],
     )
-    labels = [site.show("pressure", error, difference=True) for error in errors.values()]
+    labels = [
+        site.show("pressure", float(f"{error:.3g}"), difference=True) for error in errors.values()
+    ]
     axes.bar_label(bars, labels, padding=3, fontsize=9)
     axes.set(xticks=[], xmargin=0.45)
     axes.invert_yaxis()
