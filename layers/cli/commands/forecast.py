@@ -69,10 +69,10 @@ def _print(site: Site, forecast: dict[str, Any]) -> None:
     rows = [
         (
             name,
-            *(f"{unit.from_si(p):.5g}" for p in (series[0], series[-1], min(series), max(series))),
+            *(f"{unit.from_si(p):.5g}" for p in (pa[0], pa[-1], min(pa), max(pa))),
         )
         for name, node in forecast["nodes"].items()
-        if (series := node["pressure_pa"])
+        if (pa := node["pressure_pa"])
     ]
     reached = f"in {forecast['time_s'][-1] / 60:.0f} min"
     title = f"Pressure in {unit.name}, from the {forecast['start']}"

@@ -147,9 +147,7 @@ class SiteService:
     def flush(self, timeout: float) -> None:
         """Waits until the alerts are delivered and InfluxDB has every result so far."""
         self._runner.store_results()
-        if not self._deliveries.flush(timeout) or (
-            self._writer and not self._writer.flush(timeout)
-        ):
+        if not all(part.flush(timeout) for part in (self._deliveries, self._writer) if part):
             raise TwinError("; ".join(self.health()["problems"]) or "the backlog does not drain")
 
     def health(self) -> Json:

@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy studies. Run one as `python -m benchmarks.<name>`."""
