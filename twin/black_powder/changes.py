@@ -6,7 +6,8 @@ at all the other sensors. A source is ruled out when a sensor moves that it cann
 still after its dust should have come. Until one source is left, the change has several candidates.
 
 Two things keep this robust. Each sensor's own level is fitted freely, so only movements count.
-And readings near a predicted arrival carry little weight, since the shape of a front is not known.
+And the shape of a front is not known, so readings carry little weight near a predicted arrival
+and wherever they are seen to be moving.
 """
 
 from __future__ import annotations
@@ -145,19 +146,26 @@ class Changes:
         steps = change.shift / reach[sources]
         onsets = change.seen_at - window.age[slot, change.sensor, sources, None].astype(float)
         onsets = onsets + window.blur[slot, change.sensor, sources, None] * _ONSETS
-        variance = samples.variance + np.maximum(doubt, 0)
+        variance = samples.variance + samples.movement**2 + np.maximum(doubt, 0)
         misfit, size, sigma = self._fit(samples, residual, variance, sources, steps, onsets)
         each = np.arange(len(sources)), misfit.argmin(axis=1)
         misfit, size, sigma, onsets = misfit[each], size[each], sigma[each], onsets[each]
         best = int(misfit.argmin())
         margin = _RULED_OUT_CHI2 * max(1.0, misfit[best] / samples.valid.sum())
         left = np.flatnonzero(misfit <= misfit[best] + margin)
+        same = change.source == sources[best]
+        # While a front is still rising, its shape can mislead: wait for two rounds that agree.
+        firm = same and len(change.candidates) == 1 and 0.75 < size[best] / steps[best] < 1.33
         change.source, change.onset = int(sources[best]), float(onsets[best])
         change.size, change.size_sigma = float(size[best]), float(sigma[best])
         change.candidates, change.sizes = sources[left].tolist(), size[left].tolist()
         if abs(change.size) > 3 * change.size_sigma:
             change.shift = change.size * float(reach[change.source])
-        change.decided = len(left) == 1 or self._overdue(samples, sources[left], onsets[left])
+        change.decided = bool(
+            (same and change.decided)
+            or (firm and len(left) == 1)
+            or self._overdue(samples, sources[left], onsets[left])
+        )
         return abs(change.size) > 0.2 * abs(steps[best])
 
     def _fit(

@@ -80,14 +80,15 @@ class Deposits:
         due = np.minimum(room / np.maximum(growth, 1e-30), _NEVER)
         rank = np.lexsort((-height, due)).argsort() + 1.0
         rows: dict[str, Row] = {}
-        for pipe, values in zip(
-            piping.pipes, np.c_[mass, height, growth, rank, due].tolist(), strict=True
-        ):
-            row = rows[pipe.id] = dict(
-                zip(("mass_kg", "bed_height_m", "rate_kg_s", "rank"), values, strict=False)
-            )
-            if values[-1] < _NEVER:
-                row["due_in_s"] = values[-1]
+        for index, pipe in enumerate(piping.pipes):
+            row = rows[pipe.id] = {
+                "mass_kg": float(mass[index]),
+                "bed_height_m": float(height[index]),
+                "rate_kg_s": float(growth[index]),
+                "rank": float(rank[index]),
+            }
+            if due[index] < _NEVER:
+                row["due_in_s"] = float(due[index])
             if pipe.id in self._pigged:
                 row["pigged_at_s"] = float(self._pigged[pipe.id])
         return rows

@@ -24,7 +24,7 @@ _Z = float(ndtri((1 + CREDIBLE) / 2))
 _FAINTEST_GAIN = 1e-9
 _RANK_TOLERANCE = 1e-7
 # A source belongs to a group if this much of an undetermined source's signal can pass for its own.
-_ENTANGLED = 0.02
+_ENTANGLED = 0.1
 
 
 class Group(NamedTuple):
@@ -137,9 +137,8 @@ class Inversion:
         """
         linear = self.totals @ self.linear(sigma)
         variance = linear**2 @ sigma**2 + ((linear @ shifts) ** 2).sum(axis=1)
-        total_sigma = np.sqrt(sigma**2 + (shifts**2).sum(axis=1))
-        ceilings = self.ceilings(readings * np.exp(np.minimum(_Z * ratio(total_sigma, readings), 5))
-                                 + _Z * sigma * (readings <= 0))  # fmt: skip
+        doubt = np.minimum(ratio(np.sqrt(sigma**2 + (shifts**2).sum(axis=1)), readings), 3.0)
+        ceilings = self.ceilings(np.maximum(readings * np.exp(_Z * doubt), readings + _Z * sigma))
         variance += self._leakage(ceilings) ** 2
         values = self.totals @ sources
         low, high = _credible(

@@ -147,7 +147,7 @@ class _Watch:
         """While a change could still be any of several sources, each one's interval spans it."""
         peers = {k: set(group.members) for group in found.inversion.groups for k in group.members}
         for change in found.changes:
-            if len(change.candidates) == 1:
+            if change.decided and len(change.candidates) == 1:
                 continue
             for k, size in zip(change.candidates, change.sizes, strict=True):
                 step = -size if change.decided and k == change.source else size

@@ -18,7 +18,7 @@ from twin.units import stated_unit
 def read_readings(
     path: str | Path, site: Site, options: TableOptions = NO_OPTIONS
 ) -> dict[str, float]:
-    """kg/m3 by sensor. Empty cells, status words and impossible values are left out, with a note."""
+    """kg/m3 by sensor. Empty cells, status words and impossible values are noted and left out."""
     require_dust(site)
     dust = [sensor for sensor in site.sensors if sensor.measures == "black_powder"]
     # A unit in the heading can be converted only where the sensors have one unit to convert to.
@@ -58,7 +58,7 @@ def _value(row: Row, sensor: Sensor) -> float | None:
         notes.warning(f"{row.place}: {sensor.id} has no number, and counts as missing")
         return None
     value = unit.to_si(number)
-    if value < 0 and not sensor.is_possible(value):
+    if not sensor.is_possible(value):
         notes.warning(f"{row.place}: {sensor.id} cannot read {number:g}, and counts as missing")
         return None
     return max(value, 0.0)

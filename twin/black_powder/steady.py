@@ -105,7 +105,13 @@ def reading_sigma(sensors: Sequence[Sensor], readings: Array) -> Array:
     positive = readings[readings > 0]
     scale = np.where(readings > 0, readings, positive.min() if positive.size else 0.0)
     scale = np.maximum(scale, 1e-6 * positive.max(initial=0.0))
-    return np.array([s.noise(value) for s, value in zip(sensors, scale.tolist(), strict=True)])
+    return np.array(
+        [
+            # A share of the reading stays a share at any scale, so the sensor's floor is left out.
+            sensor.noise(value) if sensor.sigma or not value else sensor.noise(1.0) * value
+            for sensor, value in zip(sensors, scale.tolist(), strict=True)
+        ]
+    )
 
 
 def require_dust(site: Site) -> None:

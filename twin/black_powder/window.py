@@ -18,7 +18,7 @@ from twin.site.sensors import Sensor
 ROUNDS = 96
 # The share by which a travel time may be wrong, through errors of flow and mixing along the pipe.
 _AGE_ERROR = 0.1
-_SPIKE_SIGMAS = 4.0
+_SPIKE_SIGMAS = 5.0
 _QUIET_AFTER = 1800.0
 _ARRAYS = ("time", "reading", "count", "lifted", "gains", "age", "blur")
 
@@ -29,6 +29,8 @@ class Samples(NamedTuple):
     time: Array
     reading: Array
     variance: Array
+    movement: Array
+    """How far the readings move over the nearest rounds, beyond their noise."""
     valid: np.ndarray
     slots: np.ndarray
     """Where each round lies in the window's arrays."""
@@ -64,18 +66,22 @@ class Window:
         self.blur[slot] = _AGE_ERROR * arrivals.age + arrivals.age_spread + span
 
     def samples(self) -> Samples:
-        """The readings with picked-up dust and lone spikes taken out, and their variance."""
+        """The readings less picked-up dust, and their variance. Spikes are not valid.
+
+        A step looks like a spike until it has lasted three readings.
+        """
         slots = np.arange(max(self.rounds - ROUNDS, 0), self.rounds) % ROUNDS
         reading, count, lifted = self.reading[slots], self.count[slots], self.lifted[slots]
         valid = count > 0
-        before, after = _neighbours(reading, valid)
-        lower, upper = np.minimum(before, after), np.maximum(before, after)
-        sigma = self._sigma(np.clip(reading, lower, upper), valid) / np.sqrt(np.maximum(count, 1))
+        (_, lower, typical, upper, _), previous = _surroundings(reading, valid)
+        sigma = self._sigma(typical, valid) / np.sqrt(np.maximum(count, 1))
         # A sensor may be noisier than the site file says. 0.95 σ is the median step of noise.
-        steps = median(np.abs(reading - before) / sigma, valid) / 0.95
+        steps = median(np.abs(reading - previous) / sigma, valid) / 0.95
         sigma = sigma * np.where(valid.sum(axis=0) >= 6, np.maximum(steps, 1.0), 1.0)
-        reading = np.clip(reading, lower - _SPIKE_SIGMAS * sigma, upper + _SPIKE_SIGMAS * sigma)
-        return Samples(self.time[slots], reading - lifted, sigma**2 + lifted**2, valid, slots)
+        valid &= np.abs(reading - typical) <= _SPIKE_SIGMAS * sigma
+        movement = np.maximum(upper - lower - 3 * sigma, 0.0)
+        variance = sigma**2 + lifted**2
+        return Samples(self.time[slots], reading - lifted, variance, movement, valid, slots)
 
     def _sigma(self, reading: Array, valid: np.ndarray) -> Array:
         """A sensor that reads zero is taken to resolve a hundredth of the usual reading."""
@@ -111,15 +117,14 @@ def median(values: Array, valid: np.ndarray) -> Array:
     return np.where(count > 0, middle / 2, 0.0)
 
 
-def _neighbours(values: Array, valid: np.ndarray) -> tuple[Array, Array]:
-    """The valid values before and after each one. At either end, the only neighbour serves twice."""
-    rounds, columns = len(values), np.arange(values.shape[1])
-    own = np.arange(rounds)[:, None]
-    before, after = np.full(values.shape, -1), np.full(values.shape, rounds)
-    before[1:] = np.maximum.accumulate(np.where(valid, own, -1))[:-1]
-    after[:-1] = np.minimum.accumulate(np.where(valid, own, rounds)[::-1])[::-1][1:]
-    after = np.where(after < rounds, after, np.where(before >= 0, before, own))
-    return values[np.where(before >= 0, before, after), columns], values[after, columns]
+def _surroundings(values: Array, valid: np.ndarray) -> tuple[Array, Array]:
+    """For each valid value: the five around it in order of size, and the one before it."""
+    columns = np.arange(values.shape[1])
+    packed = values[np.argsort(~valid, axis=0, kind="stable"), columns]
+    place, last = valid.cumsum(axis=0) - 1, np.maximum(valid.sum(axis=0) - 1, 0)
+    first = np.maximum(np.minimum(place - 2, last - 4), 0)
+    around = packed[(first + np.arange(5)[:, None, None]) % (last + 1), columns]
+    return np.sort(around, axis=0), packed[np.maximum(place - 1, 0), columns]
 
 
 def _trimmed_mean(readings: Sequence[float]) -> float:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from twin.gas import Gas
 from twin.site import Site
 from twin.site.elements import Link, Pipe
 from twin.site.sensors import Sensor
@@ -47,10 +46,3 @@ def _meters_in_series(site: Site, node: str, others: list[Link]) -> list[Sensor]
     if len(others) == 1 and passes_on and others[0].kind == "valve":
         return site.sensors_at(others[0].id, "flow")
     return []
-
-
-def kilograms_per_unit(dimension: str, gas: Gas, pressure: float, temperature: float) -> float:
-    """What turns a flow of this dimension into kg/s."""
-    if dimension == "actual_flow":
-        return float(gas.density(pressure, temperature))
-    return gas.standard_density if dimension == "standard_flow" else 1.0

@@ -12,7 +12,7 @@ import statistics
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from twin.blockage.gauges import End, ends_of, kilograms_per_unit
+from twin.blockage.gauges import End, ends_of
 from twin.blockage.location import (
     Calibration,
     Friction,
@@ -25,6 +25,7 @@ from twin.blockage.location import (
 from twin.blockage.profile import Flowing, Line
 from twin.blockage.survey import NOMINAL_FRICTION_DOUBT
 from twin.gas import Gas
+from twin.hydraulics.metering import Metering
 from twin.model import Board, Snapshot
 from twin.scan import Finding, Scan
 from twin.site import Site
@@ -78,6 +79,7 @@ class _Watch:
     ) -> None:
         self._site, self._pipe, self._gauges = site, pipe, gauges
         self._meters = [(end.flow, side) for side, end in enumerate(ends) if end.flow]
+        self._metering = Metering(site)
         self._ids = {sensor.id for sensor in gauges} | {meter.id for meter, _ in self._meters}
         self._samples: list[_Sample] = []
         self._spacing = 0.0
@@ -91,7 +93,7 @@ class _Watch:
         if sample is None:
             return
         self._follow_closing(sample)
-        if self._samples and sample.time - self._samples[-1].time < self._spacing:
+        if not self._is_next(sample):
             return
         self._samples = [*self._samples[1 - _STEADY_SAMPLES :], sample]
         if self._before and self._stopped(sample):
@@ -108,7 +110,7 @@ class _Watch:
         flows, sigma = [], 0.0
         for meter, side in self._meters:
             value, temperature = scan.values[meter.id], self._site.gas.temperature
-            scale = kilograms_per_unit(meter.unit.dimension, gas, pressures[side], temperature)
+            scale = abs(self._metering.mass_flow(meter, 1.0, gas, pressures[side], temperature))
             flows.append(abs(value) * scale)
             sigma = max(sigma, meter.noise(value) * scale)
         return _Sample(scan.time, pressures[0], pressures[1], flows, sigma)
@@ -118,19 +120,16 @@ class _Watch:
         return max(sample.flows) <= max(_STOPPED_SHARE * flow, 4 * sample.flow_sigma)
 
     def _follow_closing(self, sample: _Sample) -> None:
-        """Forgets the steady flow if the pipe has done anything since but be shut at both ends."""
+        """Notes if one end flows on alone. Forgets a steady flow that is long past."""
         before = self._before
         if before is None:
             return
         inlet, outlet, flow = before["flowing"]
         ends = (sample.last, sample.first) if before["backward"] else (sample.first, sample.last)
-        slack = 6 * max(before["sigma"][:2]) + 0.25 * abs(inlet - outlet)
-        stopped = self._stopped(sample)
-        before["misses"] += not stopped and self._is_next(sample)
-        lopsided = max(sample.flows) - min(sample.flows) > 0.5 * flow
-        before["lopsided"] |= lopsided
-        strayed = not outlet - slack < sum(ends) / 2 < inlet + slack
-        if before["misses"] > 2 * _STEADY_SAMPLES or (strayed and not stopped):
+        packed_or_drained = max(ends[0] - inlet, outlet - ends[1]) > before["surge"]
+        before["lopsided"] |= packed_or_drained or max(sample.flows) - min(sample.flows) > flow / 2
+        before["misses"] += not self._stopped(sample) and self._is_next(sample)
+        if before["misses"] > 2 * _STEADY_SAMPLES:
             self._before = None
 
     def _is_next(self, sample: _Sample) -> bool:
@@ -149,6 +148,7 @@ class _Watch:
             return
         self._before = {
             "flowing": list(flowing), "sigma": list(sigma), "backward": backward,
+            "surge": _surge(line, flowing) + 6 * max(sigma.inlet, sigma.outlet),
             "misses": 0, "lopsided": False,
         }  # fmt: skip
         clean = self._clean_friction(line, flowing)
@@ -204,7 +204,7 @@ class _Watch:
         shut_in = ShutIn(flowing, settled, sigma, max(noise / 2, 2 * scatter))
         location = locate(line, shut_in, Calibration(self._clean_friction(line, flowing)))
         if location.blocked and before["lopsided"]:
-            reason = "the meters show that the two ends were not shut together"
+            reason = "the readings show that the two ends were not shut together"
             location = Location(location.excess, True, withheld=reason)
         self._before = None
         if location.blocked:
@@ -260,6 +260,12 @@ class _Watch:
 def _mean_and_scatter(values: Sequence[float]) -> tuple[float, float]:
     mean = statistics.fmean(values)
     return mean, math.sqrt(sum((value - mean) ** 2 for value in values) / (len(values) - 1))
+
+
+def _surge(line: Line, flowing: Flowing) -> float:
+    """The most that shutting a valve at once can move the pressure: c ṁ / A (Joukowsky)."""
+    sound = line.gas.speed_of_sound(flowing.inlet, line.temperature)
+    return float(sound * flowing.flow / (math.pi * line.pipe.diameter**2 / 4))
 
 
 def _response_time(line: Line, flowing: Flowing) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from twin.blockage.gauges import ends_of, kilograms_per_unit
+from twin.blockage.gauges import ends_of
 from twin.blockage.location import ShutIn
 from twin.blockage.profile import Flowing, Line
 from twin.blockage.survey import Run
@@ -14,6 +14,7 @@ from twin.files.options import NO_OPTIONS, TableOptions
 from twin.files.tables import Row, read_table
 from twin.files.text import notes, refuse
 from twin.gas import make_gas
+from twin.hydraulics.metering import Metering
 from twin.site import Site
 from twin.site.elements import Pipe
 from twin.site.sensors import Sensor
@@ -59,7 +60,7 @@ def read_tests(
 
 class _Reader:
     def __init__(self, site: Site, line: Line) -> None:
-        self._line = line
+        self._line, self._metering = line, Metering(site)
         first, last = ends_of(site, line.pipe)
         self._inlet = first.pressure or last.pressure or _usual(site, "pressure")
         self._outlet = last.pressure or self._inlet
@@ -74,7 +75,7 @@ class _Reader:
         if not name:
             raise refuse(row.place, "the test has no name")
         inlet, outlet, flow = (self._needed(row, column) for column in _COLUMNS[1:4])
-        scale = kilograms_per_unit(self._meter.unit.dimension, line.gas, inlet, line.temperature)
+        scale = abs(self._metering.mass_flow(self._meter, 1.0, line.gas, inlet, line.temperature))
         flowing = Flowing(inlet, outlet, flow * scale)
         level_inlet, level_outlet = line.level_ends(flowing)
         if level_inlet <= level_outlet:
