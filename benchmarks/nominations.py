@@ -2,7 +2,7 @@
 
     python -m benchmarks.nominations FOLDER
 
-FOLDER holds GasLib-N/GasLib-N.net with its other files, and GasLib-134/nominations-1234-days.tar.gz.
+FOLDER has a folder GasLib-N for each network. That of 134 holds nominations-1234-days.tar.gz.
 """
 
 from __future__ import annotations

@@ -142,6 +142,7 @@ def test_all_faults_at_once_each_with_its_place(saved):
         ('"10 km"', "10 km", "line 25: not valid TOML: put the value in quotes"),
         ('"10 km"', '"10 km"\nlength = "1 m"', "line 26: this key or table is given twice"),
         ('"10 km"', '"10 km"\nLength = "1 m"', "given twice"),
+        ('"0.5 m"', '"1e99 m"', "too large"),
         ("30 kg/s", "30 m3/h", "standard, normal or actual"),
         ("ratio = 1.2", "ratio = true", "must be a number"),
         ("ratio = 1.2", "ratio = nan", "finite"),

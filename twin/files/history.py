@@ -101,7 +101,7 @@ def _merged(records: Iterable[Record], layout: Layout) -> Iterator[tuple[int, Va
     if clashes:
         notes.warning(
             f"{first_clash} has two values at one time; the first is kept ({clashes} in all)."
-            " If these are local times with a repeated hour, give --timezone"
+            " Have the times lost their seconds? For an hour that repeats, give --timezone"
         )
     _report_words(layout.table.path, layout.words, any_number)
 

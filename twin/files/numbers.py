@@ -18,12 +18,13 @@ from twin.files.text import notes, quoted
 
 _SURVEYED_ROWS = 2000
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SIGNS: dict[DecimalMark, tuple[str, str]] = {"point": (".", ","), "comma": (",", ".")}
 _FORMS: dict[DecimalMark, re.Pattern[str]] = {
     name: re.compile(
         rf"[-+]?(?:\d*|[1-9]\d{{0,2}}([{group} '’])\d{{3}}(?:\1\d{{3}})*)"
         rf"(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?"
     )
-    for name, mark, group in (("point", ".", ","), ("comma", ",", "."))
+    for name, (mark, group) in _SIGNS.items()
 }
 _TO_FLOAT = {
     "point": str.maketrans("", "", ", '’"),

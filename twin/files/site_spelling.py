@@ -67,4 +67,4 @@ def _value(value: Any, shape: Shape, path: KeyPath, faults: Faults) -> Any:
         return found or value
     if isinstance(value, bool) and shape.kind in (float, int):
         faults.add(path, "must be a number, not true or false")
-    return value
+    return value.strip() if isinstance(value, str) else value

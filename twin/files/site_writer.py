@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from twin.files.site_schema import Keys, Shape, keys_of, repeated_tables, top_level
+from twin.files.site_schema import Shape, keys_of, repeated_tables, top_level
 from twin.site import SITE_FORMAT, Site
 from twin.site.sensors import Sensor
 from twin.units import Unit, find_unit, units_of
@@ -57,7 +57,8 @@ def _is_default(table: Any, attribute: str) -> bool:
 
 
 def _pairs(table: Any) -> Iterator[str]:
-    keys: Keys = keys_of(type(table))
+    kind: type = type(table)
+    keys = keys_of(kind)
     for key, attribute in keys.attributes.items():
         value = getattr(table, attribute)
         if value is None or _is_default(table, attribute):

@@ -55,7 +55,8 @@ class Quantity:
     def __get_pydantic_core_schema__(
         self, source: Any, handler: GetCoreSchemaHandler
     ) -> CoreSchema:
-        return core_schema.with_info_before_validator_function(self._convert, handler(source))
+        number = core_schema.no_info_after_validator_function(_of_real_size, handler(source))
+        return core_schema.with_info_before_validator_function(self._convert, number)
 
     def _convert(self, value: Any, info: ValidationInfo) -> Any:
         if not isinstance(value, str) and info.context is None:
@@ -69,6 +70,13 @@ class Quantity:
         if info.context is None or info.context.standard_density is None:
             raise ValueError("a volume flow needs the gas of a site file: use kg/s")
         return unit.to_si(number) * info.context.standard_density()
+
+
+def _of_real_size(value: float) -> float:
+    """Refuses what no plant has, before a formula overflows on it."""
+    if value and not 1e-30 < abs(value) < 1e15:
+        raise ValueError(f"is too {'large' if abs(value) > 1 else 'small'} to be real")
+    return value
 
 
 # Control characters, line breaks, the marks that reverse text, and what is not a character at all.

@@ -55,7 +55,7 @@ def read_nomination(path: Path) -> Nomination:
 
 
 def _bounds(node: Tag, name: str, dimension: str) -> dict[str, float]:
-    found = {}
+    found: dict[str, float] = {}
     for tag in node.all(name):
         bound = tag.text("bound").lower()
         if bound not in ("lower", "upper", "both"):

@@ -10,6 +10,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from twin.errors import SolveError
+from twin.files.imported import some
 from twin.hydraulics import Hydraulics
 from twin.site import Site
 from twin.site.compressor import Compressor
@@ -58,7 +60,13 @@ class Routing:
 
     def _largest_entries(self) -> list[int]:
         offtakes = [node.offtake or 0.0 for node in self.site.nodes]
-        return [min(sorted(part), key=offtakes.__getitem__) for part in self.parts(set()).subsets()]
+        held = []
+        for part in map(sorted, self.parts(set()).subsets()):
+            held.append(min(part, key=offtakes.__getitem__))
+            exits = [self.site.nodes[node].id for node in part if offtakes[node] > 0]
+            if exits and offtakes[held[-1]] >= 0:
+                raise SolveError(f"no entry of the nomination is connected to {some(exits)}", exits)
+        return held
 
     def _passive_site(self) -> Site:
         site = self.site

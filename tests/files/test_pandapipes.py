@@ -1,0 +1,88 @@
+import pytest
+
+from tests.files.foreign import EVERY_COMPONENT, HEIGHTS, pandapipes_json
+from tests.files.sites import refusal
+from twin.files.networks import load_network
+from twin.files.pandapipes import ambient_pressure
+from twin.hydraulics import Hydraulics
+
+# Gauge pressures in bar that pandapipes 0.16.0 gives for EVERY_COMPONENT, with Colebrook friction.
+PANDAPIPES = {
+    3: 16.0, 4: 15.715437, 5: 20.733684, 6: 20.724314, 7: 20.503678, 8: 8.0, 9: 7.370391,
+    10: 7.370391, 20: 7.036703, 21: 7.062942,
+}  # fmt: skip
+
+
+@pytest.fixture
+def load(saved):
+    return lambda **tables: load_network(saved(pandapipes_json(EVERY_COMPONENT | tables), "n.json"))
+
+
+def changed(table, **cells):
+    return {table: [row | cells for row in EVERY_COMPONENT[table]]}
+
+
+def test_every_gas_component_agrees_with_pandapipes(load):
+    site, assumptions = load()
+    pressure = Hydraulics(site).steady().pressure
+    gauge = {n: pressure[site.node_index[str(n)]] - ambient_pressure(h) for n, h in HEIGHTS.items()}
+    assert gauge == pytest.approx({n: bar * 1e5 for n, bar in PANDAPIPES.items()}, rel=2e-5)
+    assert "Out of service, and left out: sink_2, pipe_3." in assumptions
+
+
+def test_older_layout_of_valves(load):
+    valve = {"from_junction": 5, "to_junction": 6, "diameter_m": 0.15, "loss_coefficient": 10}
+    site, _ = load(valve=[valve | {"opened": True}])
+    link = site.links[site.link_index["valve_0"]]
+    assert (link.kind, link.drag, link.diameter) == ("resistor", 10, 0.15)
+
+
+def test_junction_out_of_service_takes_its_links_along(load):
+    junctions = {n: row | {"in_service": n != 21} for n, row in EVERY_COMPONENT["junction"].items()}
+    site, assumptions = load(junction=junctions)
+    assert "21" not in site.node_index and "pipe_5" not in site.link_index
+    assert all(name in "".join(assumptions) for name in ("junction_21", "pipe_5", "flow_control_0"))
+
+
+def test_unsupported_elements_are_all_named(load):
+    ends = {"from_junction": 3, "to_junction": 4}
+    remote = changed("press_control", controlled_junction=9)
+    message = refusal(load, pump=[ends, ends], heat_exchanger=[ends], **remote)
+    for name in ("pump 0", "pump 1", "heat_exchanger 0", "press_control 0"):
+        assert f"n.json, {name}: " in message
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        (changed("source", junction=99), "source 0, junction: there is no junction 99"),
+        (changed("source", mdot_kg_per_s=None), "source 0, mdot_kg_per_s: is missing"),
+        (changed("pipe", k_mm="rough"), "pipe 0, k_mm: 'rough' is not a number"),
+        (changed("compressor", pressure_ratio=0.5), "'compressor_0', ratio: must be at least 1"),
+    ],
+)
+def test_faults_name_their_row(load, tables, words):
+    assert words in refusal(load, **tables)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (pandapipes_json(EVERY_COMPONENT, is_gas=False), "only gas"),
+        (pandapipes_json(EVERY_COMPONENT).replace("viscosity", "x"), "viscosity is missing"),
+        (pandapipes_json(EVERY_COMPONENT)[:900], "not valid JSON"),
+        ('{"nodes": []}', "not a pandapipes net"),
+        ('{"_class": "pandapipesNet", "_object": 3}', "not laid out as"),
+        ('{"a":' * 100_000, "nested too deeply"),
+    ],
+    ids=["liquid", "property", "cut short", "other JSON", "other layout", "deep"],
+)
+def test_files_that_are_no_gas_net(saved, text, words):
+    assert words in refusal(load_network, saved(text, "n.json"))
+
+
+def test_town_grid(reference):
+    site, _ = load_network(reference("pandapipes-stanet/gas_net_schutterwald_1bar.json"))
+    assert (len(site.nodes), len(site.links)) == (2559, 2559)
+    state = Hydraulics(site).steady()
+    assert -state.offtake.min() == pytest.approx(sum(node.offtake or 0 for node in site.nodes))
