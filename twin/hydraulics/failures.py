@@ -8,7 +8,7 @@ import numpy as np
 
 from twin.errors import SolveError
 from twin.hydraulics.grid import Grid
-from twin.hydraulics.kernel import LOWEST_PRESSURE, MOST_FLOW, Newton
+from twin.hydraulics.kernel import HIGHEST_PRESSURE, LOWEST_PRESSURE, MOST_FLOW, Newton
 from twin.hydraulics.state import Inputs
 from twin.hydraulics.topology import Island, find_islands, open_links
 
@@ -47,6 +47,7 @@ def explain(
         or (not converged and _blocked(grid, inputs, newton.shut_elements(), steady))
         or _unbounded(grid, x, newton.flow_scale)
         or _runs_out(grid, x, converged)
+        or _overfilled(grid, x)
         or SolveError(
             f"no solution was found in {newton.iterations} iterations; the network was furthest "
             f"from one at {grid.asset_of(newton.worst)}",
@@ -62,7 +63,7 @@ def listed(noun: str, names: Sequence[str]) -> str:
 
 def _bad_input(grid: Grid, inputs: Inputs) -> SolveError | None:
     by_node = {
-        "pressure": (inputs.pressure <= LOWEST_PRESSURE) | np.isinf(inputs.pressure),
+        "pressure": (inputs.pressure <= LOWEST_PRESSURE) | (inputs.pressure >= HIGHEST_PRESSURE),
         "offtake": ~np.isfinite(inputs.offtake) & np.isnan(inputs.pressure),
         "temperature": ~(inputs.temperature > 0),
     }
@@ -102,8 +103,9 @@ def _blocked(grid: Grid, inputs: Inputs, shut: np.ndarray, steady: bool) -> Solv
 
 
 def _unbounded(grid: Grid, x: np.ndarray, flow_scale: float) -> SolveError | None:
-    links = _link_ids(grid, np.flatnonzero(np.abs(x[grid.flow_index]) >= MOST_FLOW * flow_scale))
-    if not links:
+    huge = np.abs(x[grid.flow_index]) >= MOST_FLOW * flow_scale
+    links = _link_ids(grid, np.flatnonzero(huge))
+    if not links or grid.length[huge].any():
         return None
     return SolveError(
         f"nothing limits the flow through {listed('link', links)}: the pressures held or set at "
@@ -126,6 +128,15 @@ def _runs_out(grid: Grid, x: np.ndarray, converged: bool) -> SolveError | None:
         where += f"{', before' if links else ' at'} {listed('node', nodes)}"
     cause = "demand is above capacity" if converged else "no solution was found"
     return SolveError(f"{cause}: pressure runs out{where}", nodes + links)
+
+
+def _overfilled(grid: Grid, x: np.ndarray) -> SolveError | None:
+    point = int(x[: grid.points].argmax())
+    if not x[point] > HIGHEST_PRESSURE / 2:
+        return None
+    asset = grid.asset_of(point)
+    text = f"pressure climbs beyond the range of the gas model at {asset}: too little gas can leave"
+    return SolveError(text, [asset])
 
 
 def _node_ids(grid: Grid, nodes: Iterable[int]) -> list[str]:

@@ -7,6 +7,7 @@ from twin.hydraulics.grid import Grid
 from twin.hydraulics.ordering import Layout
 from twin.hydraulics.state import Inputs
 
+HIGHEST_PRESSURE: float
 LEAST_OPENING: float
 LOWEST_PRESSURE: float
 MOST_FLOW: float
@@ -35,9 +36,14 @@ class Newton:
     ) -> None: ...
     def set_gas(self, gas: Gas) -> None: ...
     def set_inputs(self, inputs: Inputs, drag: np.ndarray, leak: np.ndarray) -> None: ...
-    def steady(self, x: np.ndarray, temperature: np.ndarray, cold: bool, gently: bool) -> bool: ...
+    def steady(self, x: np.ndarray, temperature: np.ndarray, cold: bool, softly: bool) -> bool: ...
     def first_order_step(
-        self, x: np.ndarray, temperature_before: np.ndarray, temperature: np.ndarray, dt: float
+        self,
+        x: np.ndarray,
+        temperature_before: np.ndarray,
+        temperature: np.ndarray,
+        dt: float,
+        softly: bool,
     ) -> bool: ...
     def second_order_step(
         self,

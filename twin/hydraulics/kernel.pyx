@@ -6,7 +6,7 @@ a pipe is nearly linear, and a network that is asked for too much still has a so
 negative where the gas runs out. That is how the solver can name the place.
 """
 
-from libc.math cimport INFINITY, exp, expm1, fabs, isnan, log, pow, sqrt
+from libc.math cimport INFINITY, expm1, fabs, hypot, isnan, log, pow, sqrt
 
 from twin.gas.table cimport EXPONENT, HEAT_CAPACITY, JOULE_THOMSON, VISCOSITY, Z, PropertyTable
 
@@ -15,6 +15,7 @@ import numpy as np
 include "laws.pxi"
 include "linear.pxi"
 include "equations.pxi"
+include "controls.pxi"
 include "newton.pxi"
 include "tangent.pxi"
 include "heat.pxi"

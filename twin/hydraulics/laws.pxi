@@ -26,6 +26,8 @@ cdef struct Suction:
     double zrt, heating, expansion
 
 cdef double LAMINAR = 2000, TURBULENT = 4000, CREEPING = 10, TRIM = 3.488
+# Of the head, from no flow to choke.
+cdef double LEAST_FALL = 0.005
 cdef double HALF_LN10 = 1.151292546497023
 
 
@@ -86,15 +88,27 @@ cpdef double trim_opening(double share, bint linear) noexcept:
 cdef inline double map_head(const Machine* machine, double flow, double r) noexcept:
     """H = a r² + b Q r + c Q², made to fall with Q so that parallel machines share a load.
 
-    It is level left of its peak. A fit that curves upward is bent down beyond choke.
+    Left of its peak it is all but level. A fit that curves upward is bent down beyond choke.
     """
-    cdef double beyond = 0
+    cdef double least_fall = LEAST_FALL * fabs(machine.a) * r / machine.choke, within, rest
     if machine.c < 0:
-        flow = max(flow, -0.5 * machine.b * r / machine.c)
-    elif flow > machine.choke * r:
-        beyond = (flow - machine.choke * r) / machine.choke
-        flow = machine.choke * r
-    return machine.a * (r * r - beyond * beyond) + (machine.b * r + machine.c * flow) * flow
+        within = max(flow, -0.5 * (machine.b * r + least_fall) / machine.c)
+        rest = least_fall * (within - flow)
+    else:
+        within = min(flow, machine.choke * r)
+        rest = -fabs(machine.a) * ((flow - within) / machine.choke) ** 2 - least_fall * (flow - within)
+    return machine.a * r * r + (machine.b * r + machine.c * within) * within + rest
+
+
+cdef inline double runout_flow(const Machine* machine, double r) noexcept:
+    """The flow at which the head has fallen to zero, or just short of it."""
+    cdef double low = 0, high = 20 * machine.choke * r
+    for _ in range(24):
+        if map_head(machine, 0.5 * (low + high), r) > 0:
+            low = 0.5 * (low + high)
+        else:
+            high = 0.5 * (low + high)
+    return low
 
 
 cdef inline double map_efficiency(

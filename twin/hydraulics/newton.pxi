@@ -12,11 +12,11 @@ cdef double TOLERANCE = 1e-8
 cdef double ANCHOR = 1e-11
 
 
-cdef class Newton(Equations):
+cdef class Newton(Controls):
     cdef Pattern pattern
     cdef Factors factors
     cdef bint factored
-    cdef double[::1] conductance, change, room
+    cdef double[::1] conductance, change, last_change, room
     cdef double[::1] stage_pressure, stage_offtake, stage_setting
     cdef readonly int iterations
     cdef readonly int worst   # the unknown that moved most in the last iteration
@@ -25,33 +25,22 @@ cdef class Newton(Equations):
         super().__init__(grid, pressure_scale, flow_scale)
         self.pattern, self.factors = pattern, Factors(pattern)
         self.conductance, self.change = np.zeros(self.elements), np.zeros(grid.size)
-        self.room = np.zeros(self.points)
+        self.room, self.last_change = np.zeros(self.points), np.zeros(self.points)
         self.stage_pressure, self.stage_offtake = np.zeros(self.nodes), np.zeros(self.nodes)
         self.stage_setting = np.zeros(self.elements)
 
-    def steady(self, x, temperature, bint cold, bint gently):
-        """Solves from `x`, and returns whether it converged. `result` has the last iterate.
-
-        `gently` starts with soft valves and machines, and stiffens them by steps.
-        """
+    def steady(self, x, temperature, bint cold, bint softly):
+        """Solves from `x`, and returns whether it converged. `result` has the last iterate."""
         self.load(x, temperature)
         self.rate, self.iterations = 0, 0
         self.factored &= not cold
         self.caution = 0.01 * self.pi_scale if cold else 0
-        try:
-            for softness in (1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8) if gently else ():
-                self.set_trace(softness)
-                self.factored = False
-                self.iterate(&self.pressure[0], &self.offtake[0], &self.setting[0], 40)
-        finally:
-            self.set_trace(TRACE)
-        self.factored &= not gently
-        return self.iterate(&self.pressure[0], &self.offtake[0], &self.setting[0], 80)
+        return self.solve(softly)
 
-    def first_order_step(self, x, temperature_before, temperature, double dt):
+    def first_order_step(self, x, temperature_before, temperature, double dt, bint softly):
         self.begin_step(x, temperature_before)
         self.temperature, self.rate = temperature, 1 / dt
-        return self.iterate(&self.pressure[0], &self.offtake[0], &self.setting[0], 60)
+        return self.solve(softly)
 
     def second_order_step(
         self, x, temperature_before, temperature_between, temperature, double dt,
@@ -80,11 +69,11 @@ cdef class Newton(Equations):
     def result(self, double[::1] x, double[::1] offtake):
         """Fills in the state, and returns whether it is a possible one."""
         cdef int i
-        cdef double m, most = MOST_FLOW * self.flow_scale
+        cdef double m, most = MOST_FLOW * self.flow_scale, highest = HIGHEST_PRESSURE
         cdef bint possible = True
         for i in range(self.points):
             x[i] = sqrt(2 * self.y[i]) if self.y[i] >= 0 else -sqrt(-2 * self.y[i])
-            possible &= self.y[i] > PI_FLOOR
+            possible &= P_FLOOR < x[i] < highest
         for i in range(self.elements):
             m = self.y[self.points + i]
             x[self.points + i] = max(m, 0.0) if is_one_way(self.element[i].kind) else m
@@ -99,6 +88,34 @@ cdef class Newton(Equations):
 
     def shut_elements(self):
         return np.asarray(self.mode) == SHUT
+
+    cdef int solve(self, bint softly) except -1:
+        cdef int e
+        if softly:
+            try:
+                self.stiffen()
+            finally:
+                self.softness, self.factored = 0, False
+            for e in range(self.elements):
+                self.mode[e] = UNKNOWN
+        return self.iterate(&self.pressure[0], &self.offtake[0], &self.setting[0], 50)
+
+    cdef int stiffen(self) except -1:
+        """Follows the solution while the softness falls, by smaller steps where it is lost."""
+        cdef double reached = 0, factor = 0.3
+        cdef int most = 60
+        kept = np.array(self.y)
+        self.softness = 1
+        for _ in range(100):
+            self.last_change[:] = 0
+            if self.iterate(&self.pressure[0], &self.offtake[0], &self.setting[0], most):
+                kept[:], reached, factor = self.y, self.softness, max(factor * sqrt(factor), 0.1)
+            else:
+                np.asarray(self.y)[:], factor = kept, sqrt(factor)
+            if reached < 1e-11 or factor > 0.98:
+                break
+            self.softness, most = reached * factor, 15
+        return 0
 
     cdef int begin_step(self, x, temperature) except -1:
         cdef int i
@@ -153,7 +170,7 @@ cdef class Newton(Equations):
     cdef bint factors_fit(self) noexcept:
         """Whether the kept factors are near enough to today's matrix to be worth a try."""
         cdef int i
-        if not (self.factored and self.pattern.costly):
+        if self.softness or not (self.factored and self.pattern.costly):
             return False
         for i in range(self.nodes):
             if self.factors.held[i] == isnan(self.pressure[i]):
@@ -203,7 +220,7 @@ cdef class Newton(Equations):
         cdef double left = size * min(2 * ratio, 1.0)
         if left > TOLERANCE or (size > TOLERANCE and size * size > 0.1 * TOLERANCE):
             return False
-        for e in range(self.elements):
+        for e in range(0 if self.softness else self.elements):
             if is_one_way(self.element[e].kind):
                 if self.y[self.points + e] < -SWITCH_MARGIN * self.flow_scale:
                     return False
@@ -245,9 +262,24 @@ cdef class Newton(Equations):
             total += step
         if not total < 1e300:
             return INFINITY
+        if self.softness:
+            share = self.without_zigzag(share)
         for i in range(n):
             y[i] += share * change[i]
         return size
+
+    cdef double without_zigzag(self, double share) noexcept:
+        """Shortens a step that would undo more than half of the last one."""
+        cdef int i
+        cdef double undone = 0, length = 0
+        for i in range(self.points):
+            undone -= share * self.change[i] * self.last_change[i]
+            length += self.last_change[i] ** 2
+        if undone > 0.5 * length > 0:
+            share *= 0.5 * length / undone
+        for i in range(self.points):
+            self.last_change[i] = share * self.change[i]
+        return share
 
 
 cdef inline double between(double before, double after) noexcept:

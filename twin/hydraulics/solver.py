@@ -29,7 +29,6 @@ _MOST_THERMAL_ROUNDS = 200
 _TEMPERATURE_TOLERANCE = 1e-6
 # Over a longer step the temperatures are carried again, by the new flows.
 _LONG_STEP = 300.0
-_MOST_HALVINGS = 4
 
 
 class Hydraulics:
@@ -214,7 +213,7 @@ class Hydraulics:
             return x, offtake
         rest = np.zeros(grid.size)
         rest[: grid.points] = np.nanmax(inputs.pressure)
-        converged = any(newton.steady(rest, temperatures, True, gently) for gently in (False, True))
+        converged = any(newton.steady(rest, temperatures, True, softly) for softly in (False, True))
         if converged and newton.result(x, offtake):
             return x, offtake
         raise explain(grid, inputs, newton, converged, steady=True)
@@ -247,7 +246,6 @@ class Hydraulics:
         ramp_from: np.ndarray | None,
         inputs: Inputs,
         dt: float,
-        halvings: int = _MOST_HALVINGS,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
         """x, offtake, mean offtake and order, with the temperatures going `before` to `after`."""
         grid, newton = self.grid, self._newton
@@ -261,11 +259,10 @@ class Hydraulics:
             )
             if converged and newton.result(x, offtake):
                 return x, offtake, early + STAGE * (offtake - early), 2
-        converged = newton.first_order_step(start, before, after, dt)
-        if converged and newton.result(x, offtake):
-            return x, offtake, offtake, 1
-        if converged or not halvings:
-            raise explain(grid, inputs, newton, converged, steady=False)
-        x, _, early, _ = self._advance(start, before, after, None, inputs, dt / 2, halvings - 1)
-        x, offtake, late, _ = self._advance(x, after, after, None, inputs, dt / 2, halvings - 1)
-        return x, offtake, (early + late) / 2, 1
+        for softly in (False, True):
+            converged = newton.first_order_step(start, before, after, dt, softly)
+            if converged and newton.result(x, offtake):
+                return x, offtake, offtake, 1
+            if converged:
+                break
+        raise explain(grid, inputs, newton, converged, steady=False)
