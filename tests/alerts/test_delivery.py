@@ -3,13 +3,15 @@ import email.policy
 import hmac
 import json
 import logging
+import ssl
+import subprocess
 
 import pytest
 from aiosmtpd.controller import Controller
 
 from layers.application.delivery import Deliveries, courier
 from tests.alerts.helpers import ODD, Alertmanager, Book, HttpReceiver, finding, make_site
-from tests.servers import free_port, wait_until
+from tests.servers import free_port, require, wait_until
 from twin.errors import InputError
 
 
@@ -169,7 +171,7 @@ def test_every_unusable_subscriber_is_named_at_the_start(book, monkeypatch, tmp_
     ]
     with pytest.raises(InputError) as refusal:
         Deliveries(make_site(subscribers=subscribers), book, None, None)
-    causes = ["TWIN_TEST_UNSET is not set", "cannot be read", "not an http", "base64", "Apprise"]
+    causes = ["TWIN_TEST_UNSET is not set", "no such file", "not an http", "base64", "Apprise"]
     for problem, name, cause in zip(refusal.value.problems, "abcde", causes, strict=True):
         assert f'subscriber "{name}"' in problem.place and cause in problem.cause
     assert "s3cr3t" not in str(refusal.value)
@@ -228,3 +230,24 @@ def test_alertmanager_is_kept_told_and_sees_the_end(run_site, receiver, tmp_path
     assert firing() == []
     resolved = ("resolved", labels | {"severity": "critical"})
     wait_until(lambda: resolved in [(n["status"], n["commonLabels"]) for n in receiver.accepted])
+
+
+def test_https_needs_a_trusted_certificate(run_site, tmp_path, stack, monkeypatch):
+    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
+    words = "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=receiver"
+    words += " -addext subjectAltName=IP:127.0.0.1"
+    command = [require("openssl"), *words.split(), "-out", certificate, "-keyout", key]
+    subprocess.run(command, check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificate, key)
+    receiver = HttpReceiver()
+    receiver.socket = tls.wrap_socket(receiver.socket, server_side=True)
+    subscribers = [hook(stack.enter_context(receiver).url.replace("http", "https"))]
+    wary = run_site("wary", subscribers=subscribers)
+    wary.book.send_test("ann")
+    assert "certificate is not trusted" in wait_until(lambda: wary.health()["problems"])[0]
+    monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+    trusting = run_site("trusting", subscribers=subscribers)
+    trusting.book.send_test("ann")
+    assert trusting.deliveries.flush(60)
+    assert receiver.story() == [("raised", "trusting")]

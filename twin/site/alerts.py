@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 Kind = Literal[
     "blockage", "leak", "sensor_fault", "limit", "black_powder", "compressor_degradation", "surge",
-    "predicted_limit", "hydrate_risk", "model_failure", "site_silent", "test",
+    "predicted_limit", "hydrate_risk", "model_mismatch", "model_failure", "site_silent", "test",
 ]  # fmt: skip
 ChannelName = Literal["webhook", "alertmanager", "apprise", "mqtt"]
 

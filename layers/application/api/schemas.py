@@ -62,6 +62,7 @@ class SiteHealth(BaseModel):
 
 
 class SiteFigures(SiteHealth):
+    subscribed: bool
     counters: dict[str, float]
     gauges: dict[str, float | None]
     rejects: list[dict[str, Any]] = Field(description="The last messages that could not be used.")

@@ -5,7 +5,10 @@ from __future__ import annotations
 import os
 
 from twin.errors import InputError
+from twin.files.text import UNDECODED, read_text
 from twin.site.alerts import Secret
+
+_LARGEST_FILE = 2**20
 
 
 def reveal(secret: Secret) -> str:
@@ -15,12 +18,9 @@ def reveal(secret: Secret) -> str:
         if text := os.environ.get(secret.env or "", "").strip():
             return text
         raise InputError(f"the environment variable {secret.env} is not set")
-    try:
-        text = secret.file.read_text(encoding="utf-8-sig").strip()
-    except OSError as error:
-        raise InputError(f"{secret.file}: cannot be read: {error.strerror}") from None
-    except UnicodeError:
-        raise InputError(f"{secret.file}: is not UTF-8 text") from None
+    text = read_text(secret.file, _LARGEST_FILE).strip()
+    if UNDECODED.search(text):
+        raise InputError(f"{secret.file}: is not UTF-8 text")
     if not text:
         raise InputError(f"{secret.file}: is empty")
     return text

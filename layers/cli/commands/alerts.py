@@ -178,7 +178,7 @@ def send_test(
     if as_json:
         print_json({"alert": alert, "delivered": delivered, "problems": health["problems"]})
     else:
-        rows = [(printable(to), "yes" if got else "no") for to, got in delivered.items()]
+        rows = [(to, "yes" if got else "no") for to, got in delivered.items()]
         print_table(f"Test alert {alert['id']}", ["subscriber", "delivered"], rows)
     if not all(delivered.values()):
         causes = ["the test alert has not reached every subscriber", *health["problems"]]

@@ -70,4 +70,4 @@ def _due(state: Json, row: Json) -> str | None:
 def _cells(row: Json) -> list[str]:
     due = "now" if row["due"] and row["due_in_s"] <= 0 else row["due"] or "not in sight"
     amounts = [f"{row['mass_kg']:.1f}", f"{row['bed_height_m'] * 1000:.2f}"]
-    return [f"{row['rank']:.0f}", printable(row["pipe"]), *amounts, due]
+    return [f"{row['rank']:.0f}", row["pipe"], *amounts, due]
