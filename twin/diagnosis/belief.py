@@ -1,0 +1,119 @@
+"""What the filter takes in on each scan, and what it holds between scans."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from twin.hydraulics import Inputs, State
+
+Kind = Literal["blockage", "leak", "sensor", "change"]
+
+# The standard deviation of a position about which nothing is known, as a share of the pipe.
+ANYWHERE = 12**-0.5
+
+
+class Cause(NamedTuple):
+    """A fault of a link or of a meter, by index; or a harmless `change` of one unknown."""
+
+    kind: Kind
+    item: int
+
+
+class Fault(NamedTuple):
+    """A cause that is part of the model. It adds two unknowns: its size and its position.
+
+    The size of a leak is in kg/s, and that of a sensor's error is a share of its reading. That of
+    a blockage is a share of `clean_drag`, the pipe's own friction in velocity heads.
+    """
+
+    cause: Cause
+    clean_drag: float = 0.0
+
+
+class Frame(NamedTuple):
+    """One scan: the meters (NaN where left out), and the inputs as the sensors set them."""
+
+    time: float
+    values: np.ndarray
+    sigma: np.ndarray
+    inputs: Inputs
+    throughput: float
+
+    def without(self, meters: np.ndarray) -> Frame:
+        return self._replace(values=np.where(meters, np.nan, self.values))
+
+
+@dataclass(frozen=True, slots=True)
+class Belief:
+    """The estimate after a scan. Its arrays are never changed, so it can be kept and branched."""
+
+    time: float
+    mean: np.ndarray
+    covariance: np.ndarray
+    state: State
+    inputs: Inputs
+    walk: np.ndarray
+    """By unknown: a variance added on each scan, to follow a cause."""
+    volatility: np.ndarray
+    """By unknown: the variance of its recent movement on each scan."""
+    packing: np.ndarray
+    """By pipe: the rate at which it gains gas."""
+    mass_error: np.ndarray
+    """By pipe: the standard deviation of its mass balance on the next step, in kg/s."""
+    pressure_sigma: np.ndarray
+    faults: tuple[Fault, ...] = ()
+    steady: bool = False
+    """Whether the readings are taken to settle within a scan, showing no linepack."""
+    cost: float = 0.0
+    """The negative log-likelihood of all scans so far."""
+    misfit: float = 0.0
+    """Chi-squared of the last scan."""
+    readings: int = 0
+
+    def slot(self, cause: Cause) -> int:
+        """The unknown that is the size of a fault. Its position follows it."""
+        causes = [fault.cause for fault in self.faults]
+        return len(self.mean) - 2 * (len(causes) - causes.index(cause))
+
+    def size(self, cause: Cause) -> float:
+        return float(self.mean[self.slot(cause)])
+
+    def has(self, cause: Cause) -> bool:
+        return any(fault.cause == cause for fault in self.faults)
+
+    def with_fault(self, fault: Fault, variance: float = 0.0) -> Belief:
+        covariance = np.pad(self.covariance, (0, 2))
+        covariance[-2, -2], covariance[-1, -1] = variance, ANYWHERE**2
+        return replace(
+            self,
+            mean=np.append(self.mean, [0.0, 0.5]),
+            covariance=covariance,
+            walk=np.pad(self.walk, (0, 2)),
+            volatility=np.pad(self.volatility, (0, 2)),
+            faults=(*self.faults, fault),
+        )
+
+    def without_fault(self, cause: Cause) -> Belief:
+        slot = self.slot(cause)
+        kept = np.delete(np.arange(len(self.mean)), [slot, slot + 1])
+        return replace(
+            self,
+            mean=self.mean[kept],
+            covariance=self.covariance[np.ix_(kept, kept)],
+            walk=self.walk[kept],
+            volatility=self.volatility[kept],
+            faults=tuple(fault for fault in self.faults if fault.cause != cause),
+        )
+
+    def with_walk(self, unknown: int, deviation: float) -> Belief:
+        walk = self.walk.copy()
+        walk[unknown] = deviation**2
+        return replace(self, walk=walk)
+
+    def shifted(self, direction: np.ndarray, by: float, variance: float) -> Belief:
+        """Moved along `direction`, by an amount that is itself uncertain."""
+        spread = variance * np.outer(direction, direction)
+        return replace(self, mean=self.mean + by * direction, covariance=self.covariance + spread)

@@ -1,0 +1,69 @@
+"""The faults that have been confirmed, from then until they are over."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from twin.diagnosis.belief import Belief, Cause, Fault, Frame
+from twin.diagnosis.floors import smallest_size
+from twin.diagnosis.network import Network
+from twin.diagnosis.signatures import Lead
+
+_SMOOTHING = 0.25
+# On each scan: the movement of a fault as a share of its size; of a sensor's, of its floor.
+_WALK, _SENSOR_WALK = 0.01, 0.5
+
+
+@dataclass
+class Case:
+    """`size` is smoothed. `from_start` means that no healthy scan was ever seen."""
+
+    fault: Fault
+    since: float
+    size: float
+    position: float = 0.5
+    position_sigma: float = 1.0
+    candidates: tuple[Lead, ...] = ()
+    from_start: bool = False
+    peak: float = 0.0
+    calm: int = 0
+
+    @property
+    def cause(self) -> Cause:
+        return self.fault.cause
+
+    def follow(self, network: Network, belief: Belief, frame: Frame, flat: np.ndarray) -> None:
+        """Takes the newest estimate, and counts the scans for which the fault has been gone."""
+        slot, (kind, item) = belief.slot(self.cause), self.cause
+        self.size += _SMOOTHING * (float(belief.mean[slot]) - self.size)
+        self.peak = max(self.peak, abs(self.size))
+        self.position = float(belief.mean[slot + 1])
+        self.position_sigma = float(np.sqrt(abs(belief.covariance[slot + 1, slot + 1])))
+        left = abs(self.size) if kind == "sensor" else self.size
+        if kind == "sensor" and np.isnan(frame.values[item]):
+            return
+        gone = left < 0.4 * self.peak and not (kind == "sensor" and flat[item])
+        gone = gone and left < 0.6 * smallest_size(network, self.cause, belief, frame)
+        self.calm = self.calm + 1 if gone else 0
+
+
+def at_ease(network: Network, belief: Belief, frame: Frame) -> Belief:
+    """With the movement that confirmed faults are allowed, and none for anything else.
+
+    A faulty sensor's error moves so freely that its readings no longer count.
+    """
+    walk = np.zeros(len(belief.mean))
+    for cause, _ in belief.faults:
+        slot = belief.slot(cause)
+        walk[slot] = _WALK * belief.mean[slot]
+        if cause.kind == "sensor":
+            walk[slot] = _SENSOR_WALK * smallest_size(network, cause, belief, frame)
+    return replace(belief, walk=walk**2)
+
+
+def resumed(belief: Belief, case: Case) -> Belief:
+    """A new belief with a standing fault put back into it."""
+    belief = belief.with_fault(case.fault)
+    return replace(belief, mean=np.append(belief.mean[:-2], [case.size, case.position]))

@@ -1,0 +1,169 @@
+"""An iterated extended Kalman filter over the transient network.
+
+A scan corrects the state before the step together with the inputs of the step, so that only
+what the solver stores needs a covariance. An unknown that keeps moving is allowed to move more.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.diagnosis.belief import Belief, Frame
+from twin.diagnosis.network import FOR_EVER, Network, Prediction
+from twin.diagnosis.weighing import Weighing, weigh
+from twin.errors import SolveError
+from twin.hydraulics import Inputs, State
+
+_MOST_ITERATIONS = 10
+# In sigmas: a correction this large is checked against the solver, until it is this small.
+_LINEAR_UP_TO, _CONVERGED = 15.0, 1.0
+# Errors of a pipe's mass balance: shares of its packing rate, of the change in that rate over a
+# scan, and of the throughput when nothing is known about how the line has been packing.
+_OF_PACKING, _OF_PACKING_CHANGE, _OF_THROUGHPUT = 0.1, 0.3, 0.3
+_GAP = 8.0
+
+
+class Step(NamedTuple):
+    belief: Belief
+    weighing: Weighing
+    transition: np.ndarray
+    prediction: Prediction
+
+
+class Filter:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+
+    def begin(self, frame: Frame) -> Belief:
+        """What is believed just before the first scan. Raises SolveError."""
+        network, at = self.network, self.network.unknowns
+        state, inputs = self._any_state(frame)
+        mean, covariance = at.first_guess(frame, state.x[network.hydraulics.stored])
+        at.take_boundaries(mean, inputs)
+        still, idle = np.zeros(at.size), np.zeros(len(at.pipes))
+        unknown = np.zeros(network.grid.nodes)
+        return Belief(-math.inf, mean, covariance, state, inputs, still, still, idle, idle, unknown)
+
+    def _any_state(self, frame: Frame) -> tuple[State, Inputs]:
+        """The steady state, with less demand or with every link open if it has none as it is."""
+        hydraulics, inputs = self.network.hydraulics, frame.inputs.copy()
+        try:
+            return hydraulics.steady(inputs), inputs
+        except SolveError:
+            inputs.offtake *= 0.5
+            inputs.active[:] = True
+            inputs.setting[:] = hydraulics.inputs().setting
+            return hydraulics.steady(inputs), inputs
+
+    def step(self, belief: Belief, frame: Frame) -> Step:
+        """The belief after `frame`. Raises SolveError."""
+        first = belief.time == -math.inf
+        dt = 0.0 if first else frame.time - belief.time
+        mass_error = self._mass_error(belief, frame, dt)
+        prior, covariance, movement = self._grow(belief, frame, dt, mass_error)
+        span = FOR_EVER if first or belief.steady else dt
+        mean, state, prediction, weighing = self._fit(belief, prior, covariance, frame, span)
+        at = self.network.unknowns
+        mean[at.stored] = state.x[self.network.hydraulics.stored]
+        transition = prediction.by_unknown[self.network.hydraulics.stored]
+        packing = (state.flow - state.flow_out)[at.pipes]
+        fresh = _OF_PACKING * np.abs(packing) + _OF_PACKING_CHANGE * np.abs(
+            packing - belief.packing
+        )
+        moved = np.minimum((mean - prior) ** 2, 9 * movement)
+        volatility = np.zeros(len(prior))
+        movers = self._movers(belief)
+        volatility[movers] = 0.8 * belief.volatility[movers] + 0.2 * moved[movers]
+        covariance = weighing.covariance - weighing.gain.T @ weighing.gain
+        nodes = prediction.by_unknown[: self.network.grid.nodes]
+        among = covariance[at.stored.start :, at.stored.start :]
+        pressure_sigma = np.sqrt(np.abs(np.einsum("ij,ij->i", nodes @ among, nodes)))
+        after = Belief(
+            frame.time, mean, self._carry(covariance, transition), state, prediction.inputs,
+            belief.walk, volatility, packing, np.maximum(fresh, mass_error / 2), pressure_sigma, belief.faults,
+            belief.steady, belief.cost + weighing.cost, weighing.misfit, weighing.readings,
+        )  # fmt: skip
+        return Step(after, weighing, transition, prediction)
+
+    def _carry(self, covariance: np.ndarray, transition: np.ndarray) -> np.ndarray:
+        """The corrected covariance, with the stored state moved to the end of the step."""
+        stored = self.network.unknowns.stored
+        moved = transition @ covariance[stored.start :]
+        among = moved[:, stored.start :] @ transition.T
+        moved[:, stored] = (among + among.T) / 2
+        covariance[stored], covariance[:, stored] = moved, moved.T
+        return covariance
+
+    def _mass_error(self, belief: Belief, frame: Frame, dt: float) -> np.ndarray:
+        if belief.steady:
+            return np.zeros(len(belief.packing))
+        blind = dt == 0 or dt > _GAP * max(self.network.site.scan_interval, 60.0)
+        if blind or (frame.inputs.active != belief.inputs.active).any():
+            return _OF_THROUGHPUT * frame.throughput * self.network.volume_share**0.5
+        return belief.mass_error
+
+    def _grow(
+        self, belief: Belief, frame: Frame, dt: float, mass_error: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The mean and covariance before the scan is weighed, and the variance just added."""
+        at = self.network.unknowns
+        mean, covariance = belief.mean.copy(), belief.covariance.copy()
+        for white in (at.setting_noise, at.mass_error):
+            mean[white] = covariance[white] = covariance[:, white] = 0.0
+        movement = np.maximum(at.movement(mean, frame, dt) + belief.walk, belief.volatility)
+        movement[at.mass_error] = mass_error**2
+        covariance.flat[:: len(mean) + 1] += movement
+        return mean, covariance, movement
+
+    def _movers(self, belief: Belief) -> np.ndarray:
+        at = self.network.unknowns
+        return np.concatenate([at.movers, np.arange(at.size, len(belief.mean), 2)])
+
+    def _fit(
+        self, belief: Belief, prior: np.ndarray, covariance: np.ndarray, frame: Frame, dt: float
+    ) -> tuple[np.ndarray, State, Prediction, Weighing]:
+        """The best unknowns and their state, by Gauss-Newton rounds, with the last round's work."""
+        network, movers = self.network, self._movers(belief)
+        absent = np.isnan(frame.values)
+        weight = np.where(absent, 0.0, 1 / frame.sigma)
+        values = np.where(absent, 0.0, frame.values)
+        mean, prediction = self._first_prediction(belief, prior, frame, dt)
+        for count in range(_MOST_ITERATIONS):
+            response = prediction.response * weight[:, None]
+            surprise = (values - prediction.readings) * weight + response @ (mean - prior)
+            weighing = weigh(surprise, response, covariance, movers, int((~absent).sum()))
+            target = self._confined(prior + weighing.surprise @ weighing.gain, frame)
+            reach = np.abs(response @ (target - mean)).max(initial=0.0)
+            if reach < (_CONVERGED if count else _LINEAR_UP_TO) or count == _MOST_ITERATIONS - 1:
+                break
+            for share in (1.0, 0.5, 0.2, 0.0):
+                trial = mean + share * (target - mean)
+                try:
+                    mean, prediction = trial, network.predict(belief, trial, frame, dt)
+                    break
+                except SolveError:
+                    continue
+        x = prediction.x + prediction.by_unknown @ (target - mean)[len(values) :]
+        if not (np.isfinite(x).all() and x[: network.grid.points].min() > 0):
+            raise SolveError("the readings call for a pressure below zero")
+        return target, network.state_at(x, prediction.state), prediction, weighing
+
+    def _first_prediction(
+        self, belief: Belief, prior: np.ndarray, frame: Frame, dt: float
+    ) -> tuple[np.ndarray, Prediction]:
+        mean = self._confined(prior.copy(), frame)
+        try:
+            return mean, self.network.predict(belief, mean, frame, dt)
+        except SolveError:
+            self.network.unknowns.take_boundaries(mean, frame.inputs)
+            return mean, self.network.predict(belief, mean, frame, dt)
+
+    def _confined(self, mean: np.ndarray, frame: Frame) -> np.ndarray:
+        at = self.network.unknowns
+        at.confine(mean, frame)
+        if len(mean) > at.size:
+            mean[at.size + 1 :: 2] = np.clip(mean[at.size + 1 :: 2], 0.0, 1.0)
+        return mean

@@ -1,0 +1,119 @@
+"""The network model: the estimated state on every scan, and the faults that it reveals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from twin.diagnosis import findings as words
+from twin.diagnosis import storage
+from twin.diagnosis.belief import Belief, Frame
+from twin.diagnosis.frames import Framed, Framer
+from twin.diagnosis.network import Network
+from twin.diagnosis.open_loop import OpenLoop
+from twin.diagnosis.results import publish_learned, publish_meters
+from twin.diagnosis.tracker import Tracker
+from twin.hydraulics import Inputs, State
+from twin.hydraulics.results import publish
+from twin.model import Board, NetworkEstimate, Snapshot
+from twin.scan import Finding, Scan
+from twin.site import Site
+
+
+class NetworkModel:
+    """Sets `board.network` and `board.faulty_sensors`, and finds blockages, leaks and bad sensors."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._network = Network(site)
+        self._framer = Framer(self._network)
+        self._tracker = Tracker(self._network, self._framer.screen)
+        self._open_loop = OpenLoop(self._network)
+        self._waiting: Frame | None = None
+        self._standing: list[Finding] = []
+
+    def step(self, scan: Scan, board: Board) -> Sequence[Finding]:
+        network, last = self._network, self._tracker.belief
+        if board.gas is not network.hydraulics.gas:
+            network.hydraulics.set_gas(board.gas)
+        framed = self._framer.take(scan, board, last.state if last else self._open_loop.state)
+        frame = framed.frame
+        belief = self._estimate(framed) if network.filtered else None
+        if belief:
+            self._standing = list(self._case_findings(belief, scan, board))
+        found = self._findings(belief, frame) if self._site.diagnosis.enabled else []
+        board.faulty_sensors = {x.asset for x in found if x.kind == "sensor_fault"}
+        board.network = None
+        if belief:
+            self._publish(belief.state, belief.inputs, board)
+            suspected = self._tracker.progress.suspected
+            trusted = self._tracker.checkpoints[-1] if suspected else belief
+            publish_meters(
+                network, belief.state, trusted.mean[network.unknowns.bias], frame, scan, board
+            )
+            publish_learned(network, belief, trusted, board)
+        elif not network.filtered and (state := self._open_loop.take(frame)):
+            self._publish(state, frame.inputs, board)
+            publish_meters(network, state, 0.0, frame, scan, board)
+        return found
+
+    def _estimate(self, framed: Framed) -> Belief | None:
+        """A frame with a lone jump waits a scan, until it is known whether that was a spike."""
+        frame, jumped, spiked = framed
+        if self._waiting:
+            self._tracker.take(self._waiting.without(spiked))
+        self._waiting = frame if jumped.any() else None
+        if self._waiting:
+            return self._tracker.preview(frame.without(jumped))
+        return self._tracker.take(frame)
+
+    def _publish(self, state: State, inputs: Inputs, board: Board) -> None:
+        board.network = NetworkEstimate(self._network.hydraulics, inputs, state)
+        publish(self._site, state, board)
+
+    def _case_findings(self, belief: Belief, scan: Scan, board: Board) -> Iterator[Finding]:
+        for (kind, item), case in self._tracker.cases.items():
+            if kind == "sensor":
+                repeats = int(self._framer.screen.repeats[item])
+                yield words.offset_finding(self._network, case, belief, repeats)
+            else:
+                yield words.pipe_finding(self._network, case, belief, scan, board)
+
+    def _findings(self, belief: Belief | None, frame: Frame) -> list[Finding]:
+        """What the screen knows of a sensor is surer than what the model makes of it."""
+        screen, sensors = self._framer.screen, self._framer.sensors
+        found = [*self._standing]
+        found += [words.spiking_finding(sensors[i]) for i in np.flatnonzero(screen.spiking)]
+        found += [
+            words.stuck_finding(sensors[i], float(screen.last[i]))
+            for i in np.flatnonzero(screen.stuck)
+        ]
+        if mismatch := self._mismatch(belief, frame):
+            found.append(mismatch)
+        return list({(finding.kind, finding.asset): finding for finding in found}.values())
+
+    def _mismatch(self, belief: Belief | None, frame: Frame) -> Finding | None:
+        site, progress, meters = self._site, self._tracker.progress, self._network.meters
+        if progress.implausible:
+            pipes = [site.links[pipe].id for pipe in progress.implausible]
+            reason = f"the friction of {words.listed(pipes)} is off by more than a factor of two"
+            return words.mismatch_finding(site, reason, pipes)
+        if not progress.mismatch:
+            return None
+        if belief is None:
+            return words.mismatch_finding(site, progress.failure or "it cannot be solved", [])
+        off = np.nan_to_num(np.abs(frame.values - meters.read(belief.state)) / frame.sigma)
+        worst = [meters.sensors[i].id for i in np.argsort(-off)[:3]]
+        reason = f"no single fault explains them, and {words.listed(worst)} are furthest off"
+        return words.mismatch_finding(site, reason, worst)
+
+    def snapshot(self) -> Snapshot:
+        return storage.save(
+            self._framer, self._tracker, self._open_loop, self._waiting, self._standing
+        )
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._waiting, self._standing = storage.load(
+            snapshot, self._framer, self._tracker, self._open_loop
+        )
