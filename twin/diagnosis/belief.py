@@ -84,9 +84,9 @@ class Belief:
     def has(self, cause: Cause) -> bool:
         return any(fault.cause == cause for fault in self.faults)
 
-    def with_fault(self, fault: Fault, variance: float = 0.0) -> Belief:
+    def with_fault(self, fault: Fault) -> Belief:
         covariance = np.pad(self.covariance, (0, 2))
-        covariance[-2, -2], covariance[-1, -1] = variance, ANYWHERE**2
+        covariance[-1, -1] = ANYWHERE**2
         return replace(
             self,
             mean=np.append(self.mean, [0.0, 0.5]),
@@ -112,6 +112,13 @@ class Belief:
         walk = self.walk.copy()
         walk[unknown] = deviation**2
         return replace(self, walk=walk)
+
+    def freed(self, cause: Cause, deviation: float) -> Belief:
+        """With the size of a cause that much less certain."""
+        unknown = cause.item if cause.kind == "change" else self.slot(cause)
+        covariance = self.covariance.copy()
+        covariance[unknown, unknown] += deviation**2
+        return replace(self, covariance=covariance)
 
     def shifted(self, direction: np.ndarray, by: float, variance: float) -> Belief:
         """Moved along `direction`, by an amount that is itself uncertain."""

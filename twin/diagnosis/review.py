@@ -89,14 +89,14 @@ class Review:
         if not with_faults:
             return [self._replay(start, self.frames)]
         signatures = Signatures(self.filter.network.unknowns, start)
-        self._replay(start, self.frames, signatures)
+        self._replay(start, self.frames, (), signatures)
         return replace(self, checkpoint=start).rivals(signatures.leads(_WEAKEST_LEAD), {})
 
     def _pairs(self, before: Belief, split: int, first: Lead) -> Iterator[Rival]:
         """`first` with each of the causes that best explain what it leaves over."""
-        start = self._with(before, first, len(self.frames) - split)
+        start = self._with(before, first)
         signatures = Signatures(self.filter.network.unknowns, start)
-        self._replay(start, self.frames[split:], signatures)
+        self._replay(start, self.frames[split:], (first,), signatures)
         for second in _shortlist(signatures.leads(_WEAKEST_LEAD))[:4]:
             if second.cause.kind != "change" or second.cause.item < len(before.mean):
                 yield self._try(before, split, (first, second))
@@ -109,27 +109,35 @@ class Review:
         if dropped:
             start = start.without_fault(dropped)
         for lead in leads:
-            start = self._with(start, lead, len(frames))
-        rival = self._replay(start, frames)
+            start = self._with(start, lead)
+        rival = self._replay(start, frames, leads)
         rival = rival._replace(cost=rival.cost + price, leads=leads, dropped=dropped)
         sizes = [rival.belief.size(x.cause) for x in rival.faults if x.cause.kind != "sensor"]
         return rival if min(sizes, default=0.0) >= 0 else rival._replace(cost=math.inf)
 
-    def _with(self, belief: Belief, lead: Lead, scans: int) -> Belief:
-        """A cause starts from nothing and may creep or jump, unless it is older than the scans."""
-        network, walk = self.filter.network, abs(lead.size) / math.sqrt(max(lead.age, 1))
+    def _with(self, belief: Belief, lead: Lead) -> Belief:
+        """A cause starts from nothing. It may jump, or creep at about the pace that it has shown."""
+        network, walk = self.filter.network, 2 * abs(lead.size) / max(lead.age, 4)
         if lead.cause.kind == "change":
             return belief.with_walk(lead.cause.item, walk)
         walk = min(walk, smallest_size(network, lead.cause, belief, self.frames[-1]) / 2)
-        variance = lead.size**2 if lead.age >= scans else 0.0
-        belief = belief.with_fault(network.fault(lead.cause, belief), variance)
+        belief = belief.with_fault(network.fault(lead.cause, belief))
         return belief.with_walk(belief.slot(lead.cause), walk)
 
     def _replay(
-        self, belief: Belief, frames: Sequence[Frame], signatures: Signatures | None = None
+        self,
+        belief: Belief,
+        frames: Sequence[Frame],
+        leads: Sequence[Lead] = (),
+        signatures: Signatures | None = None,
     ) -> Rival:
+        """At its onset, or on the first frame after it, each lead is free to take its size."""
         excess = [0.0]
         for frame in frames:
+            for lead in leads:
+                if lead.onset <= frame.time:
+                    belief = belief.freed(lead.cause, lead.size)
+            leads = [lead for lead in leads if lead.onset > frame.time]
             try:
                 step = self.filter.step(belief, frame)
             except SolveError:

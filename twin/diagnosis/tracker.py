@@ -232,10 +232,9 @@ class Tracker:
         belief = best.belief
         if best.dropped:
             del self.cases[best.dropped]
-        doubts = tuple(lead._replace(age=_MOST_FRAMES) for lead in candidates)
         for lead in best.faults:
             from_start = lead.age >= self.progress.frames
-            self._open(lead.cause, belief, lead.onset, doubts, from_start)
+            self._open(lead.cause, belief, lead.onset, candidates, from_start)
         self._settle(at_ease(self.network, belief, self.frames[-1]))
 
     def _open(

@@ -14,6 +14,7 @@ from twin.diagnosis.signatures import Lead, Signatures
 
 # A rival that costs less than this much more than the best cannot be ruled out.
 _MARGIN = 5.0
+_RULED_OUT = 14.0
 _OVERWHELMING = 150.0
 _UNEXPLAINED_SHARE = 0.05
 # Old signatures have gathered errors of the model too, so they must stand out further.
@@ -40,7 +41,7 @@ def judge(network: Network, rivals: Sequence[Rival], frame: Frame, patient: bool
     lead_over_harmless = min((rival.cost for rival in harmless), default=math.inf) - best.cost
     if not best.faults:
         runner_up = min((rival.cost for rival in rivals if rival.faults), default=math.inf)
-        return Verdict("adopt" if runner_up - best.cost > 12 or not patient else "wait", best)
+        return Verdict("adopt" if runner_up - best.cost > _RULED_OUT else "wait", best)
     over_floor = min(
         abs(best.belief.size(lead.cause)) / smallest_size(network, lead.cause, best.belief, frame)
         for lead in best.faults
