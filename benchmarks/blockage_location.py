@@ -11,7 +11,7 @@ from benchmarks.black_powder import milliseconds
 from twin.blockage.calibration import calibrate
 from twin.blockage.location import Method, locate
 from twin.blockage.survey import survey
-from twin.blockage.tests_file import read_tests, tested_line
+from twin.blockage.tests_file import line_under_test, read_tests
 from twin.files.site_file import load_site
 
 TESTS = Path(twin.__file__).parent / "examples" / "lab-rig-tests.csv"
@@ -19,7 +19,7 @@ TESTS = Path(twin.__file__).parent / "examples" / "lab-rig-tests.csv"
 
 def main() -> None:
     site = load_site("lab-rig")
-    line = tested_line(site)
+    line = line_under_test(site)
     runs = read_tests(TESTS, site, line)
     found = survey(line, runs)
     known = [(run.shut_in, run.known_position or 0.0) for run in runs if run.shut_in]

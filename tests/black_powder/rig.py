@@ -13,6 +13,7 @@ from twin.hydraulics import Hydraulics
 from twin.model import Board
 from twin.scan import Scan
 from twin.site import Site
+from twin.site.elements import Pipe
 
 HOUR = 3600.0
 TRUNK = load_site("trunk-line")
@@ -25,8 +26,6 @@ def with_dust(site, **settings):
 
 def small_site(nodes, pipes, sources, sensors, **dust):
     """`nodes` maps ids to offtakes, or to None for a supply. A pipe is (id, from, to, km)."""
-    from twin.site.elements import Pipe
-
     return Site.model_validate(
         {
             "name": "small",

@@ -24,7 +24,7 @@ _PRESSURES = ("inlet_pressure", "outlet_pressure", "shut_in_pressure")
 _COLUMNS = ("test", "inlet_pressure", "outlet_pressure", "flow", "shut_in_pressure")
 
 
-def tested_line(site: Site, name: str | None = None) -> Line:
+def line_under_test(site: Site, name: str | None = None) -> Line:
     """The pipe of that name, or the site's only pipe."""
     pipes = {link.id: link for link in site.links if isinstance(link, Pipe)}
     if name is None and len(pipes) != 1:

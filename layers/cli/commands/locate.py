@@ -9,7 +9,7 @@ from layers.cli.common import JsonOption, SiteArgument, print_json, print_table
 from layers.cli.table_options import with_table_options
 from twin.blockage.location import Method
 from twin.blockage.survey import Located, Survey, survey
-from twin.blockage.tests_file import read_tests, tested_line
+from twin.blockage.tests_file import line_under_test, read_tests
 from twin.files.options import TableOptions
 from twin.files.site_file import load_site
 
@@ -37,7 +37,7 @@ def command(
     Rows with a known_position calibrate the others. Each is also located without its own help.
     """
     loaded = load_site(site)
-    line = tested_line(loaded, pipe)
+    line = line_under_test(loaded, pipe)
     found = survey(line, read_tests(tests, loaded, line, options), method)
     if as_json:
         print_json({"pipe": line.pipe.id, "method": method} | _document(found))
