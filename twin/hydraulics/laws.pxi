@@ -11,6 +11,7 @@ cdef struct Element:
     double darcy       # a fixed friction factor, or 0
     double roughness   # over the diameter
     double reynolds    # D/A: the Reynolds number is this times m/μ
+    double critical    # flow is laminar below this Reynolds number, and turbulent from twice it
     double local       # K/(2 A²), or 1/Av² of a valve that is wide open
     double bore        # 1/(2 A²)
     double rise        # g Δh
@@ -25,7 +26,7 @@ cdef struct Machine:
 cdef struct Suction:
     double zrt, heating, expansion
 
-cdef double LAMINAR = 2000, TURBULENT = 4000, CREEPING = 10, TRIM = 3.488
+cdef double CREEPING = 10, TRIM = 3.488
 # Of the head, from no flow to choke.
 cdef double LEAST_FALL = 0.005
 cdef double HALF_LN10 = 1.151292546497023
@@ -58,17 +59,17 @@ cdef inline double wall_friction(
         slope[0] = pipe.darcy * (size + m * m / size)
         return pipe.darcy * m * size
     cdef double laminar = 64 * unit
-    if size <= LAMINAR * unit:
+    if size <= pipe.critical * unit:
         slope[0] = laminar
         return laminar * m
     cdef double reynolds = size / unit
     cdef double turbulent = colebrook(reynolds, pipe.roughness, &exponent) * size
     slope[0] = turbulent * (2 + exponent)
-    if reynolds >= TURBULENT:
+    if reynolds >= 2 * pipe.critical:
         return turbulent * m
-    cdef double x = (reynolds - LAMINAR) / (TURBULENT - LAMINAR)
+    cdef double x = reynolds / pipe.critical - 1
     cdef double share = x * x * (3 - 2 * x)
-    cdef double share_slope = 6 * x * (1 - x) * reynolds / (TURBULENT - LAMINAR)
+    cdef double share_slope = 6 * x * (1 - x) * (1 + x)
     slope[0] = laminar + share * (slope[0] - laminar) + share_slope * (turbulent - laminar)
     return (laminar + share * (turbulent - laminar)) * m
 

@@ -22,7 +22,7 @@ def _struct(**names_by_type: str) -> np.dtype:
 
 ELEMENT = _struct(
     intc="start end link kind machine linear_trim",
-    double="wall darcy roughness reynolds local bore rise inertia drop",
+    double="wall darcy roughness reynolds critical local bore rise inertia drop",
 )
 MACHINE = _struct(
     double="a b c rated_speed max_speed surge choke e0 e1 e2 e3", intc="bypass mapped"
@@ -60,6 +60,7 @@ def element_fields(link: Link) -> dict[str, float]:
             "darcy": link.friction_factor or 0.0,
             "roughness": (link.roughness or 0.0) / link.diameter,
             "reynolds": link.diameter / area,
+            "critical": link.critical_reynolds,
             "local": bore * link.loss_coefficient,
             "bore": bore,
             "inertia": link.length / area,

@@ -74,6 +74,7 @@ class Pipe(Link):
     diameter: Length
     roughness: Roughness | None = None
     friction_factor: Positive | None = None
+    critical_reynolds: Annotated[float, Field(ge=500, le=10_000)] = 2000.0
     loss_coefficient: NonNegative = 0.0
     heat_transfer: Annotated[NonNegative, Quantity("heat_transfer")] = 2.0
     ground_temperature: Temperature | None = None
