@@ -164,12 +164,16 @@ def data_health() -> Json:
         ]
 
     panels = [
+        stat("Silent sensors", "none", HEALTH.select('last("silent_sensors")')),
+        stat("Problems of the service", "none", HEALTH.select('last("problems")')),
+        stat("Rejected since the start", "none", HEALTH.select('last("rejects")')),
+        stat("Refused by InfluxDB", "none", HEALTH.select('last("influx_refused")')),
         graph("Taken in", PER_S, *rates("messages", "readings", "scans"), width=8),
         graph("Not used", PER_S, *rates("rejects", "flagged", "duplicates"), width=8),
         graph(
             "Behind",
             "s",
-            HEALTH.over_time('max("lag_s")', "models"),
+            HEALTH.over_time('max("model_lag_s")', "models"),
             HEALTH.over_time('max("influx_backlog_s")', "InfluxDB"),
             width=8,
         ),

@@ -5,10 +5,12 @@ from __future__ import annotations
 from typing import get_args
 
 import numpy as np
+from pydantic import BaseModel
 
 from layers.application.page.layout import lay_out
 from layers.application.site_access import Json
 from twin.compressor.maps import fit_map
+from twin.forecast.limits import pressure_limits
 from twin.site import Site
 from twin.site.compressor import Compressor
 from twin.site.elements import Link, Node, Pipe, Valve
@@ -18,21 +20,38 @@ from twin.units import Unit
 _POINTS_ON_A_CURVE = 25
 
 
-def describe(site: Site) -> Json:
+class Description(BaseModel):
     """Quantities are SI, and each unit says how to leave SI: (value − offset) / scale."""
+
+    name: str
+    timezone: str
+    scan_interval_s: float
+    horizon_s: float
+    units: dict[str, Json]
+    layout: str
+    nodes: list[Json]
+    links: list[Json]
+    sensors: list[Json]
+    sources: list[Json]
+
+
+def describe(site: Site) -> Description:
     layout = lay_out(site)
-    return {
-        "name": site.name,
-        "timezone": site.timezone,
-        "scan_interval_s": site.scan_interval,
-        "horizon_s": site.forecast.horizon,
-        "units": {measures: _display_unit(site, measures) for measures in get_args(Measures)},
-        "layout": layout.kind,
-        "nodes": list(map(_node, site.nodes, layout.points)),
-        "links": list(map(_link, site.links, layout.bends)),
-        "sensors": list(map(_sensor, site.sensors)),
-        "sources": [{"id": source.id, "at": source.at} for source in site.sources],
-    }
+    nodes = list(map(_node, site.nodes, layout.points))
+    for limit in pressure_limits(site):
+        nodes[limit.node][f"{limit.side}_pa"] = limit.pressure
+    return Description(
+        name=site.name,
+        timezone=site.timezone,
+        scan_interval_s=site.scan_interval,
+        horizon_s=site.forecast.horizon,
+        units={measures: _display_unit(site, measures) for measures in get_args(Measures)},
+        layout=layout.kind,
+        nodes=nodes,
+        links=list(map(_link, site.links, layout.bends)),
+        sensors=list(map(_sensor, site.sensors)),
+        sources=[{"id": source.id, "at": source.at} for source in site.sources],
+    )
 
 
 def _unit(unit: Unit) -> Json:
@@ -57,13 +76,7 @@ def _node(node: Node, point: complex) -> Json:
         role = "supply"
     elif node.offtake:
         role = "offtake"
-    return {
-        "id": node.id,
-        "role": role,
-        "point": _point(point),
-        "low_pa": node.min_pressure,
-        "high_pa": node.max_pressure,
-    }
+    return {"id": node.id, "role": role, "point": _point(point)}
 
 
 def _link(link: Link, bends: list[complex]) -> Json:

@@ -18,12 +18,11 @@ _MEDIA_TYPES = {
     ".svg": "image/svg+xml",
 }
 _HEADERS = {
+    # Plotly adds style elements. Scripts and every request stay with the page's own origin.
     "Content-Security-Policy": (
-        "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
-        "object-src 'none'"
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; base-uri 'none'; "
+        "form-action 'none'; frame-ancestors 'none'; object-src 'none'"
     ),
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
     # The browser keeps the file but asks each time, so an upgrade never mixes old and new.
     "Cache-Control": "no-cache",
     "Vary": "Accept-Encoding",

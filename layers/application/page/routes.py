@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cache
 
-import orjson
 from fastapi import APIRouter, HTTPException, Request, Response
 
-from layers.application.page.description import describe
+from layers.application.page.description import Description, describe
 from layers.application.page.files import file_response
 from twin.site import Site
 
@@ -32,14 +31,16 @@ def description_router(sites: Mapping[str, Site]) -> APIRouter:
     router = APIRouter()
 
     @cache
-    def encoded(site: str) -> bytes:
-        return orjson.dumps(describe(sites[site]))
+    def encoded(site: str) -> str:
+        return describe(sites[site]).model_dump_json()
 
-    @router.get("/api/sites/{site:path}/description")
+    @router.get("/api/sites/{site:path}/description", response_model=Description)
     def description(site: str) -> Response:
         """The site's assets, display units, schematic layout and compressor maps."""
         if site not in sites:
             raise HTTPException(404, f"there is no site {site!r}")
+        if not sites[site].nodes:
+            raise HTTPException(503, f"{site} is not running: its site file was refused")
         return Response(encoded(site), media_type="application/json")
 
     return router

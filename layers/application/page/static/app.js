@@ -36,7 +36,7 @@ async function poll() {
   if (mine !== round) return;
   timer = setTimeout(poll, screen?.site ? POLL_MS : FLEET_POLL_MS);
   const lockedOut = outcome?.status === 401;
-  if (lockedOut) mount(null);
+  if (lockedOut || (outcome && !screen)) mount(null);
   if (lockedOut && failure?.status !== 401) queueMicrotask(() => signIn(poll));
   if (outcome && outcome.status !== 503) session.right = null;
   if (!outcome) heard = Date.now();
@@ -74,7 +74,7 @@ function mount(next, text) {
 }
 
 function show() {
-  showHeader({ fleet, site: screen?.site, failure, heard });
+  showHeader({ fleet, name: wantedSite(), site: screen?.site, failure, heard });
   screen?.update(currentRoute(), fleet);
 }
 

@@ -26,7 +26,9 @@ export class AssetPanel {
     const [usual] = SPANS.find(([seconds]) => seconds >= SCANS_IN_A_TREND * site.scan_interval_s) ?? SPANS.at(-1);
     this.#span = choice(SPANS, usual, { "aria-label": "Span of the trends", onchange: () => this.update(this.#id) });
     const close = html("a", { class: "button", href: address({ site: site.name }) }, "Close");
-    this.#details.append(html("div", { class: "toolbar" }, this.#title, this.#span, close), this.#facts, this.trends.element);
+    const key = html("span", { class: "key" },
+      ["measured", "modelled"].map((name) => html("span", { class: `sample ${name}` }, name)));
+    this.#details.append(html("div", { class: "toolbar" }, this.#title, key, this.#span, close), this.#facts, this.trends.element);
   }
 
   update(id) {
@@ -77,7 +79,7 @@ function describeLink(site, link) {
       ["Size", size],
       ["Flow", quantity(row.flow_kg_s, site.units.flow)],
       ["Linepack", size && quantity(row.linepack_kg, massUnit)],
-      ["Friction, of design", size && percent(row.friction_scale)],
+      ["Wall friction, of design", size && percent(row.friction_scale)],
       ["Deposit", quantity(site.row("deposit", link.id).mass_kg, massUnit, 3)],
       ["Heat removed", quantity(site.row("cooler", link.id).duty_w, powerUnit)],
       ...(link.kind === "compressor" ? compressorFacts(site, link.id).slice(0, 3) : []),
@@ -90,7 +92,7 @@ function describeSensor(site, sensor) {
   return {
     kind: `${words(sensor.measures).toLowerCase()} sensor`,
     facts: [
-      ["At", sensor.at && assetLink(site, sensor.at)],
+      ["At", sensor.at && sensor.at !== sensor.id && assetLink(site, sensor.at)],
       ["Measured", quantity(reading.value, sensor.unit)],
       ["Modelled", quantity(site.row("estimate", sensor.id).modelled, sensor.unit)],
       ["Limits", limitsOf(sensor.low, sensor.high, sensor.unit)],
@@ -108,7 +110,7 @@ function describeSource(site, source) {
     facts: [
       ["Enters", assetLink(site, source.at)],
       ["Adds", row.identifiable ? quantity(row.value_kg_m3, unit, 3) : row.identifiable === false && "not determined"],
-      ["Interval", interval(row.low_kg_m3, row.high_kg_m3, unit, 3)],
+      ["90 % interval", interval(row.low_kg_m3, row.high_kg_m3, unit, 3)],
     ],
   };
 }

@@ -29,7 +29,7 @@ export const limitLines = (low, high) =>
 
 function axis({ title, ...rest } = {}) {
   const [gridcolor, linecolor] = [colour("grid"), colour("rule")];
-  const plain = { zeroline: false, showline: true, fixedrange: true, automargin: true, exponentformat: "none" };
+  const plain = { zeroline: false, showline: true, fixedrange: true, automargin: true, exponentformat: "none", ticklabelstandoff: 3 };
   return { ...plain, gridcolor, linecolor, title: { text: title, standoff: 6, font: { size: 12 } }, ...rest };
 }
 

@@ -96,7 +96,9 @@ function drawMap(chart, speedLines, point, severity) {
   ];
   const caption = [
     html("b", {}, `Polytropic head, ${unitName(HEAD)}`),
-    point ? html("span", { class: "sample point" }, "operating point") : html("span", {}, "no operating point"),
+    point ? html("span", { class: `sample point ${severity ?? ""}` }, "operating point") : html("span", {}, "no operating point"),
   ];
-  chart.draw(caption, traces, { x: { title: `Suction flow, ${unitName(ACTUAL_FLOW)}`, tickformat: ",~r" }, annotations, hovermode: "closest" });
+  // From zero, so that there is room to see a point beyond the surge line.
+  const x = { title: `Suction flow, ${unitName(ACTUAL_FLOW)}`, tickformat: ",~r", rangemode: "tozero" };
+  chart.draw(caption, traces, { x, annotations, hovermode: "closest" });
 }

@@ -30,6 +30,8 @@ export function number(value, digits = 4) {
   return (value < 0 ? "−" : "") + (size < 1e4 ? text : text.replace(/\B(?=(\d{3})+$)/g, "\u202f"));
 }
 
+export const fixed = (value, decimals) => value.toFixed(decimals).replace(/^-(?=[0.]+$)/, "").replace("-", "−");
+
 /** An SI value with its unit, or null. `shown` is a unit, or picks one by the size of the value. */
 export function quantity(value, shown, digits) {
   if (value == null) return null;
@@ -37,7 +39,7 @@ export function quantity(value, shown, digits) {
   return `${number(fromSi(value, chosen), digits)}\u00a0${unitName(chosen)}`;
 }
 
-export const percent = (share) => (share == null ? null : `${number(Math.round(share * 1000) / 10, 3)}\u00a0%`);
+export const percent = (share) => (share == null ? null : `${fixed(100 * share, 1)}\u00a0%`);
 
 export const interval = (low, high, shown, digits) =>
   low == null || high == null ? null : `${number(fromSi(low, shown), digits)} to ${quantity(high, shown, digits)}`;

@@ -3,7 +3,7 @@
 import { svg } from "./dom.js";
 import { fromSi, number } from "./format.js";
 import { bounds, moved, path } from "./geometry.js";
-import { ABOVE, BELOW, LabelSpace, line } from "./labels.js";
+import { ABOVE, BELOW, CORNERS, LabelSpace, line } from "./labels.js";
 import { drawTroubles } from "./troubles.js";
 import { ARROW, LINK_SHAPES, NODE_SHAPES } from "./symbols.js";
 
@@ -87,36 +87,29 @@ export class Frame {
     ];
   }
 
+  /** The line of a label that gives a node's pressure or a link's flow. */
+  #value(id) {
+    const { site } = this;
+    if (site.link.has(id)) return line("flow", this.#flowText(site.link.get(id)));
+    return line("pressure", number(fromSi(site.row("node", id).pressure_pa, site.units.pressure)));
+  }
+
   #labels() {
-    const { site, selected } = this;
+    const { selected } = this;
     const wanted = [
-      ...this.nodes.map((node) => ({
-        asset: node.id,
-        point: node.point,
-        priority: NODE_PRIORITY[node.role],
-        gap: node.role === "junction" ? 8 : 9,
-        sides: ABOVE,
-        value: line("pressure", number(fromSi(site.row("node", node.id).pressure_pa, site.units.pressure))),
-      })),
-      ...this.links.filter((link) => link.span > ROOM_FOR_A_LABEL || link.id === selected).map((link) => ({
-        asset: link.id,
-        point: link.point,
-        priority: link.kind === "compressor" ? 0 : link.kind === "short_pipe" ? 4 : 3,
-        gap: link.kind in LINK_SHAPES ? 14 : 8,
-        sides: BELOW,
-        value: line("flow", this.#flowText(link)),
-      })),
+      ...this.nodes.map(({ id, point, role }) =>
+        ({ asset: id, point, priority: NODE_PRIORITY[role], gap: 9, sides: [...ABOVE, ...CORNERS] })),
+      ...this.links
+        .filter(({ id, span, kind }) => id === selected || (span > ROOM_FOR_A_LABEL && kind !== "short_pipe"))
+        .map(({ id, point, kind }) =>
+          ({ asset: id, point, priority: kind === "compressor" ? 0 : 3, gap: kind in LINK_SHAPES ? 14 : 9, sides: BELOW })),
     ];
     const rank = (label) => (label.asset === selected ? -1 : label.priority);
     const placed = [];
     for (const label of wanted.sort((a, b) => rank(a) - rank(b))) {
       if (this.space.boxes.length >= MOST_LABELS) break;
-      const lines = [line("name", label.asset), label.value];
-      // Among crowded nodes a bare number could be taken for a neighbour's.
-      placed.push(this.space.place({ ...label, lines })
-        ?? (label.asset === selected
-          ? this.space.place({ ...label, lines, plate: "chosen" })
-          : site.layout === "grid" && this.space.place({ ...label, lines: [label.value] })));
+      const lines = [line("name", label.asset), this.#value(label.asset)];
+      placed.push(this.space.place({ ...label, lines, plate: label.asset === selected ? "chosen" : null }));
     }
     return placed;
   }

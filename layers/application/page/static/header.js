@@ -9,16 +9,17 @@ import { isWaiting } from "./site.js";
 
 const part = (id) => document.getElementById(id);
 
-export function showHeader({ fleet, site, failure, heard }) {
+export function showHeader({ fleet, name, site, failure, heard }) {
   const doubt = whyNotLive(site, failure, heard);
-  const problems = failure ? [] : fleet.find((one) => one.name === site?.name)?.problems ?? [];
+  const known = (!failure || failure.status === 503) && fleet.find((one) => one.name === name);
+  const problems = (known?.problems ?? []).filter((text) => text !== failure?.message);
   document.body.classList.toggle("not-live", Boolean(doubt));
   render(part("banner"),
     doubt && html("p", { class: "doubt" }, html("b", {}, doubt[0]), " ", doubt[1],
       // The age changes every second, and a screen reader would repeat the banner each time.
       doubt[2] != null && html("span", { "aria-hidden": "true" }, ` It is ${duration(doubt[2])} old.`)),
     problems.map((text) => html("p", { class: "hitch" }, html("b", {}, "Service:"), " ", text)));
-  showSites(fleet, site);
+  showSites(fleet, name);
   showSummary(fleet, site, doubt);
   render(part("clock"), site?.state.time && [
     html("span", { class: "word" }, `${doubt ? "Last scan" : "Live"} `),
@@ -40,12 +41,12 @@ function whyNotLive(site, failure, heard) {
   return null;
 }
 
-function showSites(fleet, site) {
+function showSites(fleet, name) {
   const options = [...(fleet.length > 1 ? [["", "All sites"]] : []), ...fleet.map(({ name }) => [name, name])];
   const picker = part("sites");
   picker.hidden = !fleet.length;
   render(picker, options.map(([value, text]) => html("option", { value }, text)));
-  if (document.activeElement !== picker) picker.value = site?.name ?? (fleet.length > 1 ? "" : fleet[0]?.name);
+  if (document.activeElement !== picker) picker.value = name ?? "";
 }
 
 function showSummary(fleet, site, doubt) {

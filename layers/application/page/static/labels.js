@@ -9,8 +9,9 @@ const LINE_HEIGHT = 13;
 const LONGEST_TEXT = 26;
 const [DRAWING, LABEL] = [1, 2];
 
-export const ABOVE = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -1], [-1, -1], [1, 1], [-1, 1]];
-export const BELOW = [[0, 1], [0, -1], [1, 0], [-1, 0]];
+export const ABOVE = [[0, -1], [0, 1], [1, 0], [-1, 0]];
+export const BELOW = [[0, 1], [0, -1], [-1, 0], [1, 0]];
+export const CORNERS = [[1, -1], [-1, -1], [1, 1], [-1, 1]];
 
 const ruler = document.createElement("canvas").getContext("2d");
 const widths = new Map();
@@ -63,11 +64,10 @@ export class LabelSpace {
   place({ asset, point, gap, sides, lines, plate }) {
     const margin = plate ? 5 : 2;
     const size = [Math.max(...lines.map(widthOf)) + 2 * margin, lines.length * LINE_HEIGHT + (plate ? 7 : 0)];
-    const gaps = plate ? [gap, gap + 12, gap + 24] : [gap];
-    const boxes = gaps.flatMap((off) => sides.map((side) =>
+    const gaps = plate ? [gap, gap + 12, gap + 24] : [gap, gap + 6];
+    const boxes = sides.flatMap((side) => gaps.map((off) =>
       [...point.map((at, axis) => at + side[axis] * off + ((side[axis] - 1) * size[axis]) / 2), ...size]));
-    const box = boxes.find((one) => this.#isFree(one, DRAWING))
-      ?? (plate && boxes.find((one) => this.#isFree(one, LABEL)));
+    const box = boxes.find((one) => this.#covered(one) === 0) ?? (plate && this.#leastCovering(boxes));
     if (!box) return null;
     this.#fill(box, LABEL);
     this.boxes.push({ asset, box });
@@ -88,15 +88,25 @@ export class LabelSpace {
     }
   }
 
-  #isFree(box, level) {
+  #leastCovering(boxes) {
+    const covered = boxes.map((box) => this.#covered(box));
+    const least = Math.min(...covered);
+    return least < Infinity && boxes[covered.indexOf(least)];
+  }
+
+  /** How many cells of the drawing a box covers. Infinite if it meets a label or the edge. */
+  #covered(box) {
     const [left, top, right, bottom] = this.#span(box);
-    if (left < 0 || top < 0 || right >= this.columns || bottom >= this.rows) return false;
+    if (left < 0 || top < 0 || right >= this.columns || bottom >= this.rows) return Infinity;
+    let count = 0;
     for (let row = top; row <= bottom; row++) {
       for (let column = left; column <= right; column++) {
-        if (this.cells[row * this.columns + column] >= level) return false;
+        const level = this.cells[row * this.columns + column];
+        if (level === LABEL) return Infinity;
+        count += level;
       }
     }
-    return true;
+    return count;
   }
 }
 

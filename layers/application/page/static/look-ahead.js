@@ -1,7 +1,7 @@
 // What the network will do from its present state, with or without a change.
 
 import { getSlowly } from "./api.js";
-import { Chart, colour, curve, limitLines } from "./chart.js";
+import { Chart, curve, limitLines } from "./chart.js";
 import { html, render } from "./dom.js";
 import { duration, fromSi, massUnit, quantity, unitName } from "./format.js";
 import { choice, field, note, panel, problem, severityIcon } from "./parts.js";
@@ -27,7 +27,7 @@ export class LookAheadView {
     this.results = html("section", { class: "panel forecast", hidden: true }, field("Node", this.node),
       html("div", { class: "charts" }, this.#pressure.element, this.#linepack.element));
     const form = html("form", { class: "ask", onsubmit: (event) => this.#ask(event) },
-      field("What if (part several changes with ;)", this.changes), field("Horizon", this.horizon), this.#run);
+      field("What if (separate changes with a semicolon)", this.changes), field("Horizon", this.horizon), this.#run);
     this.element = html("div", { class: "stack" }, panel("Look-ahead", form, this.#verdict), this.results);
   }
 
@@ -57,7 +57,7 @@ export class LookAheadView {
     const hasLimits = site.nodes.some((node) => node.low_pa != null || node.high_pa != null);
     const allClear = hasLimits ? `No pressure limit is crossed within ${duration(horizon)}.` : "No node has a pressure limit to cross.";
     render(this.#verdict,
-      note(`From the scan of ${site.clock(from)}, with ${changes.length ? `this change: ${changes.join("; ")}` : "no change"}.`),
+      note(`From the scan of ${site.clock(from)}, ${changes.length ? `with: ${changes.join("; ")}` : "with no change"}.`),
       failure && problem(failure),
       crossings.length > 0 && html("ul", { class: "crossings" }, crossings.slice(0, MOST_CROSSINGS).map((one) => this.#crossing(one))),
       crossings.length > MOST_CROSSINGS && note(`And ${crossings.length - MOST_CROSSINGS} more, later.`),
@@ -86,7 +86,7 @@ export class LookAheadView {
   #draw(chart, title, values, unit, limits) {
     const [step, steps] = this.#forecast.horizon_s > 7200 ? [3600, "Hours"] : [60, "Minutes"];
     const trace = curve("forecast", this.#forecast.time_s.map((seconds) => seconds / step),
-      values.map((value) => fromSi(value, unit)), { color: colour("ink"), width: 2 });
+      values.map((value) => fromSi(value, unit)), { width: 2 });
     chart.draw(html("b", {}, `${title}, ${unitName(unit)}`), [trace], {
       x: { title: `${steps} ahead`, range: [0, this.#forecast.horizon_s / step] },
       shapes: limitLines(...limits.map((limit) => fromSi(limit, unit))),
@@ -96,6 +96,6 @@ export class LookAheadView {
 
 function examples(site) {
   const offtake = site.nodes.find((node) => node.role === "offtake");
-  const changes = [site.compressors[0] && `${site.compressors[0].id} trips`, offtake && `${offtake.id} +20%`].filter(Boolean);
+  const changes = [site.compressors[0] && `${site.compressors[0].id} trips`, offtake && `${offtake.id} +20 %`].filter(Boolean);
   return changes.length ? `For example: ${changes.join("; ")}` : "";
 }

@@ -33,17 +33,17 @@ export function table(columns, rows, key) {
 
 export const SEVERITIES = ["critical", "warning", "advisory"];
 
-// Each severity has its own shape and number, so colour is never the only sign.
+// Each severity has its own shape and sign, so colour is never the only sign.
 const SHAPES = {
-  critical: "M-8-8H8V8H-8Z",
-  warning: "M0-10L10 8H-10Z",
-  advisory: "M0-10L10 0L0 10L-10 0Z",
+  critical: { outline: "M-9-9H9V9H-9Z", sign: "!!", y: 4.5 },
+  warning: { outline: "M0-10.5L10.5 8.5H-10.5Z", sign: "!", y: 6.5 },
+  advisory: { outline: "M0-10.5L10.5 0L0 10.5L-10.5 0Z", sign: "i", y: 4.5 },
 };
 
 export const severityShape = (severity, attributes) =>
   svg("g", { class: `severity ${severity}`, ...attributes },
-    svg("path", { d: SHAPES[severity] }),
-    svg("text", { y: severity === "warning" ? 6 : 4 }, SEVERITIES.indexOf(severity) + 1));
+    svg("path", { d: SHAPES[severity].outline }),
+    svg("text", { y: SHAPES[severity].y }, SHAPES[severity].sign));
 
 export const severityIcon = (severity) =>
   svg("svg", { class: "icon", viewBox: "-11 -11 22 22", "aria-hidden": "true" }, severityShape(severity));

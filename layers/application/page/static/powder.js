@@ -4,10 +4,10 @@ import { post, session } from "./api.js";
 import { openDialog } from "./dialog.js";
 import { html, render, svg } from "./dom.js";
 import { ABSENT, duration, fromSi, KG_PER_DAY, massUnit, MILLIMETRE, number, quantity, unitName } from "./format.js";
-import { alertTags, note, panel, table } from "./parts.js";
+import { note, panel, severityIcon, table } from "./parts.js";
 import { assetLink } from "./route.js";
 
-const MOST_PIPES = 25;
+const MOST_PIPES = 50;
 
 export class PowderView {
   element = html("div", { class: "cards" });
@@ -35,11 +35,11 @@ export class PowderView {
     const top = 1.05 * Math.max(...(known.length ? known : rows).map((row) => row.high_kg_m3 ?? 0));
     const shown = (value) => number(fromSi(value, unit), 3);
     const columns = [
-      this.#named("Source"),
+      { title: "Source", cell: (row) => [assetLink(site, row.id), " ", row.alerts.map(({ severity }) => severityIcon(severity))] },
       { title: "Enters", class: "extra", cell: ({ at }) => assetLink(site, at) },
       { title: unitName(unit), class: "number", cell: (row) => html("b", {}, row.identifiable ? shown(row.value_kg_m3) : ABSENT) },
-      { title: "Interval", class: "number", cell: (row) => row.low_kg_m3 != null && `${shown(row.low_kg_m3)} to ${shown(row.high_kg_m3)}` },
-      { title: top ? `From 0 to ${shown(top)}` : "", class: "wide", cell: (row) => [intervalBar(row, top), remarks(row, rows)] },
+      { title: "90 % interval", class: "number", cell: (row) => row.high_kg_m3 != null && `${shown(row.low_kg_m3)} to ${shown(row.high_kg_m3)}` },
+      { title: top ? `From 0 to ${shown(top)}` : "", class: "wide", cell: (row) => [intervalBar(row, top), doubt(row, rows)] },
     ];
     const section = panel("Sources: what each adds to the gas", table(columns, rows, (row) => row.id));
     section.classList.add("across");
@@ -82,9 +82,9 @@ export class PowderView {
 }
 
 function intervalBar(row, top) {
-  if (row.low_kg_m3 == null || !top) return null;
+  if (row.high_kg_m3 == null || !top) return null;
   const share = (value) => Math.min((100 * value) / top, 100);
-  const [low, high] = [share(row.low_kg_m3), share(row.high_kg_m3 ?? top)];
+  const [low, high] = [share(row.low_kg_m3), share(row.high_kg_m3)];
   const style = row.identifiable ? row.alerts[0]?.severity ?? "" : "undetermined";
   return svg("svg", { class: `range ${style}`, "aria-hidden": "true" },
     svg("line", { x1: 0, x2: "100%", y1: 9, y2: 9 }),
@@ -92,9 +92,9 @@ function intervalBar(row, top) {
     row.identifiable && svg("circle", { cx: `${share(row.value_kg_m3)}%`, cy: 9, r: 4 }));
 }
 
-function remarks(row, rows) {
-  if (row.identifiable !== false) return alertTags(row.alerts);
+function doubt(row, rows) {
+  if (row.identifiable !== false) return null;
   const partners = rows.filter((other) => other !== row && row.group && other.group === row.group);
   const why = partners.length ? `Cannot be told from ${partners.map(({ id }) => id).join(", ")}` : "Not determined by the sensors";
-  return [alertTags(row.alerts), html("small", {}, why)];
+  return html("small", {}, why);
 }

@@ -42,6 +42,7 @@ export class Schematic {
         html("li", {}, html("span", { class: "pressure" }, "Pressure"), unitName(site.units.pressure)),
         html("li", {}, html("span", { class: "flow" }, "Flow"), unitName(site.units.flow)),
         symbolKey(site)));
+    this.element.style.setProperty("--columns", bounds(site.nodes.map((node) => node.point)).size[0]);
     new ResizeObserver(() => this.#fit()).observe(this.#canvas);
   }
 

@@ -1,7 +1,7 @@
 // Every sensor's latest reading against the model.
 
 import { html, render } from "./dom.js";
-import { ABSENT, fromSi, interval, number, quantity, unitName, words } from "./format.js";
+import { ABSENT, fixed, fromSi, interval, number, quantity, unitName, words } from "./format.js";
 import { alertTags, note, table } from "./parts.js";
 import { assetLink } from "./route.js";
 
@@ -44,13 +44,14 @@ export class SensorsView {
       .filter(({ id, at, measures }) => `${id} ${at ?? ""} ${words(measures)}`.toLowerCase().includes(typed))
       .sort((a, b) => rank(a) - rank(b));
     const estimate = ({ id }) => site.row("estimate", id);
+    const sigmas = (value) => (value == null ? ABSENT : fixed(value, 1));
     const columns = [
       { title: "Sensor", cell: ({ id }) => assetLink(site, id) },
       { title: "At", class: "extra", cell: ({ at }) => at && assetLink(site, at) },
       { title: "Measured", class: "number", cell: ({ id, unit }) => html("b", {}, number(fromSi(site.reading(id).value, unit))) },
       { title: "Modelled", class: "number", cell: (sensor) => number(fromSi(estimate(sensor).modelled, sensor.unit)) },
       { title: "Unit", cell: ({ unit }) => unitName(unit) },
-      { title: "Off by, σ", class: "number extra", cell: (sensor) => estimate(sensor).residual_sigmas?.toFixed(1).replace("-", "−") ?? ABSENT },
+      { title: "Off by, σ", class: "number extra", cell: (sensor) => sigmas(estimate(sensor).residual_sigmas) },
       { title: "Status", cell: (sensor) => sensorStatus(site, sensor) },
       { title: "Last reading", class: "extra", cell: ({ id }) => html("time", {}, site.clock(site.reading(id).time)) },
     ];

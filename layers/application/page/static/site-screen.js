@@ -43,7 +43,7 @@ export class SiteScreen {
     if (this.element.dataset.view !== open.id) {
       this.element.dataset.view = open.id;
       this.#main.replaceChildren(view.element);
-      this.#tabs.querySelector("[aria-current]").scrollIntoView({ block: "nearest", inline: "center" });
+      for (const scroller of [this.#main, this.element.parentElement]) scroller.scrollTop = 0;
     }
     this.alerts.update();
     view.update(route);

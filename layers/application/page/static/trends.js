@@ -4,7 +4,7 @@ import { getSlowly } from "./api.js";
 import { Chart, colour, curve, limitLines } from "./chart.js";
 import { html, render } from "./dom.js";
 import { Feed } from "./feed.js";
-import { fromSi, unitName } from "./format.js";
+import { fromSi, unitName, words } from "./format.js";
 import { note, problem } from "./parts.js";
 
 const hasAny = (values) => values.some((value) => value != null);
@@ -29,7 +29,8 @@ export class Trends {
   }
 
   async #show(all, message = note("There is nothing to trend in this span.")) {
-    const series = all.filter((one) => hasAny(one.measured) || hasAny(one.modelled));
+    const series = all.filter((one) => hasAny(one.measured) || hasAny(one.modelled))
+      .sort((a, b) => hasAny(b.modelled) - hasAny(a.modelled));
     render(this.#message, !series.length && message);
     while (this.#charts.length < series.length) {
       this.#charts.push(new Chart());
@@ -50,18 +51,22 @@ export class Trends {
       hasAny(measured) && curve("measured", times, measured, {}, dots),
       hasAny(modelled) && curve("modelled", times, modelled, {}, times.length < 3 && { mode: "lines+markers" }),
     ].filter(Boolean);
-    const caption = [
-      html("b", {}, `${series.label}, ${unitName(unit)}`),
-      traces.map(({ name }) => html("span", { class: `sample ${name}` }, name)),
-    ];
+    const place = sensor ? ` ${sensor.id}` : ` at ${series.label}`;
+    const caption = html("b", {}, `${words(series.measures)}${place}, ${unitName(unit)}`);
     const limits = [sensor?.low, sensor?.high].map((si) => nearby(fromSi(si, unit), [...measured, ...modelled]));
-    return chart.draw(caption, traces, { x: { type: "date", nticks: 6 }, shapes: limitLines(...limits) });
+    return chart.draw(caption, traces, { x: timeAxis(series.time), shapes: limitLines(...limits) });
   }
+}
+
+function timeAxis(seconds) {
+  const span = seconds.at(-1) - seconds[0];
+  const tickformat = span < 600 ? "%H:%M:%S" : span < 100_000 ? "%H:%M" : "%d %b<br>%H:%M";
+  return { type: "date", nticks: 6, tickangle: 0, tickformat, hoverformat: "%Y-%m-%d %H:%M:%S" };
 }
 
 /** The limit, unless it is so far off that showing it would flatten the curves. */
 function nearby(limit, values) {
   const known = values.filter((value) => value != null);
   const [low, high] = [Math.min(...known), Math.max(...known)];
-  return limit != null && limit >= low - 2 * (high - low) && limit <= high + 2 * (high - low) ? limit : null;
+  return limit != null && limit >= 2 * low - high && limit <= 2 * high - low ? limit : null;
 }

@@ -3,11 +3,12 @@
 import { svg } from "./dom.js";
 import { interval, lengthUnit, quantity, words } from "./format.js";
 import { along, moved, path, stretch } from "./geometry.js";
-import { ABOVE, line } from "./labels.js";
+import { ABOVE, CORNERS, line } from "./labels.js";
 import { severityShape } from "./parts.js";
 import { LINK_SHAPES } from "./symbols.js";
 
 const LOCATED_KINDS = ["blockage", "leak"];
+const LONGEST_HEADING = 16;
 
 export function drawTroubles(frame) {
   const troubles = frame.site.standingAlerts().map((alert) => locate(frame, alert)).filter(Boolean);
@@ -17,15 +18,15 @@ export function drawTroubles(frame) {
   return {
     bands: troubles.map((trouble) => trouble.bands),
     marks: marked.map(({ alert, point }) => severityShape(alert.severity, { transform: moved(point) })),
-    labels: troubles.map(({ alert, point, detail }) => frame.space.place({
-      asset: alert.asset,
-      point,
-      gap: 15,
-      sides: ABOVE,
-      plate: alert.severity,
-      lines: [line("heading", words(alert.kind)), line("name", alert.asset), ...(detail ?? [])],
-    })),
+    labels: troubles.map((trouble) => label(frame, trouble)),
   };
+}
+
+/** It carries no pressure or flow, which could be taken for the size of the fault. */
+function label(frame, { alert: { kind, asset, severity }, point, or = "", where = [] }) {
+  const heading = words(kind).length > LONGEST_HEADING ? words(kind).split(" ") : [words(kind)];
+  const lines = [...heading.map((text) => line("heading", text)), ...[asset + or, ...where].map((text) => line("name", text))];
+  return frame.space.place({ asset, point, lines, gap: 15, sides: [...ABOVE, ...CORNERS], plate: severity });
 }
 
 function locate(frame, alert) {
@@ -42,12 +43,13 @@ function locate(frame, alert) {
 
 function onPipe(frame, pipe, { severity, evidence }) {
   const band = (route, style) => svg("path", { class: `band ${severity} ${style}`, d: path(route) });
-  const others = frame.links.filter((link) => link !== pipe && evidence.candidates?.includes(link.id));
+  const pipes = (evidence.candidates ?? []).map((one) => one.asset ?? one).filter((id) => id !== pipe.id && frame.site.link.has(id));
+  const others = frame.links.filter((link) => pipes.includes(link.id));
   const bands = others.map((link) => band(link.route, "possible"));
-  const detail = others.length ? [line("name", "or a dashed pipe")] : [];
+  const or = pipes.length ? ` or ${pipes.length > 1 ? `${pipes.length} others` : pipes[0]}` : "";
   const { position_m: position, low_m: low, high_m: high } = evidence;
   if (position == null || low == null || high == null || !pipe.length_m) {
-    return { point: pipe.point, bands: [bands, band(pipe.route, "possible")], detail };
+    return { point: pipe.point, bands: [bands, band(pipe.route, "possible")], or };
   }
   const unit = lengthUnit(pipe.length_m);
   const ends = [low, high].map((metres) => along(pipe.route, metres / pipe.length_m)).map(({ point, angle }) =>
@@ -55,6 +57,7 @@ function onPipe(frame, pipe, { severity, evidence }) {
   return {
     point: along(pipe.route, position / pipe.length_m).point,
     bands: [bands, band(stretch(pipe.route, low / pipe.length_m, high / pipe.length_m), "interval"), ends],
-    detail: [line("name", `at ${quantity(position, unit, 3)}`), line("name", interval(low, high, unit, 3)), ...detail],
+    or,
+    where: [`at ${quantity(position, unit, 3)}`, interval(low, high, unit, 3)],
   };
 }
