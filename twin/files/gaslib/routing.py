@@ -18,7 +18,7 @@ from twin.site.compressor import Compressor
 from twin.site.elements import Link, Node, Regulator, Resistor, Valve
 from twin.site.gas import GasSpec
 
-_TRIAL_PRESSURE = 900e5
+_TRIAL_PRESSURE = 500e5
 _NO_FLOW = 1e-6
 
 

@@ -17,6 +17,9 @@ from twin.files.text import refuse
 from twin.units import ATMOSPHERE, GAS_CONSTANT
 
 _NORMAL_TEMPERATURE = 273.15
+# pandapipes and STANET have no transition zone. From here friction passes from the laminar law to
+# Colebrook's around Re = 1,000, where the two meet.
+_CRITICAL_REYNOLDS = 700.0
 _OFFTAKE_SIGNS = {"sink": 1, "mass_storage": 1, "source": -1}
 
 
@@ -161,6 +164,7 @@ class _Reader:
             link["length"], link["diameter"] = length, _diameter(row)
             link["roughness"] = row.number("k_mm") / 1e3
             link["loss_coefficient"] = row.number("loss_coefficient", 0)
+            link["critical_reynolds"] = _CRITICAL_REYNOLDS
             self._links["pipe"].append(link)
         else:
             self._add_fitting(link, row, "short_pipe")

@@ -1,0 +1,77 @@
+"""`twin check`"""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Annotated, Any
+
+import typer
+
+from layers.cli.common import JsonOption, SiteArgument, print_json
+from layers.cli.connections import connection_options
+from layers.cli.steady import outside_limits, print_warnings
+from layers.data.broker import Broker
+from twin.diagnosis.observability import unobservable
+from twin.errors import SolveError
+from twin.files.site_file import load_site
+from twin.hydraulics import Hydraulics, State
+from twin.site import Site
+
+_LOCAL_BROKER = Broker.from_url("mqtt://127.0.0.1:1883")
+
+
+@connection_options
+def command(
+    source: SiteArgument,
+    listening: Annotated[
+        bool, typer.Option("--listen", help="Also show what arrives, and what it maps to.")
+    ] = False,
+    seconds: Annotated[float, typer.Option(min=0, max=86_400, help="How long to listen.")] = 10.0,
+    topic: Annotated[str, typer.Option(help="The topics to listen to.")] = "#",
+    broker: Broker = _LOCAL_BROKER,
+    json: JsonOption = False,
+) -> None:
+    """Check a site file, solve it, and say what its sensors cannot observe."""
+    site = load_site(source)
+    try:
+        state = Hydraulics(site).steady()
+    except SolveError as error:
+        raise SolveError(f"{source} has no steady state: {error}", error.assets) from None
+    report = _report(site, state)
+    if not json:
+        _print_report(site, state, report)
+    if listening:
+        from layers.cli.listen import listen, print_traffic
+
+        report["traffic"] = listen(site, broker, seconds, topic)
+        if not json:
+            print_traffic(report["traffic"])
+    if json:
+        print_json(report)
+
+
+def _report(site: Site, state: State) -> dict[str, Any]:
+    return {
+        "site": site.name,
+        "nodes": len(site.nodes),
+        "links": Counter(link.kind for link in site.links),
+        "sensors": len(site.sensors),
+        "outside_limits": outside_limits(site, state),
+        "cut_off": state.cut_off,
+        "unobservable": unobservable(site),
+    }
+
+
+def _print_report(site: Site, state: State, report: dict[str, Any]) -> None:
+    counts = {"node": report["nodes"], **report["links"], "sensor": report["sensors"]}
+    listed = (f"{n} {kind.replace('_', ' ')}{'s' * (n != 1)}" for kind, n in counts.items())
+    print(f"{site.name} is a valid site: {', '.join(listed)}.")
+    lowest, highest = (site.show("pressure", p) for p in (min(state.pressure), max(state.pressure)))
+    print(f"Its steady pressures run from {lowest} to {highest}.")
+    print_warnings(site, state)
+    if report["unobservable"]:
+        print(
+            "\n  ".join(["What the sensors cannot observe:", *report["unobservable"]]), flush=True
+        )
+    else:
+        print("The sensors observe the whole network.", flush=True)
