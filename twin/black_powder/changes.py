@@ -208,12 +208,12 @@ class Changes:
         """Whether every sensor that sees a candidate well has had time to show its dust."""
         window = self._window
         slot = samples.slots[-1]
-        gains = window.gains[slot][:, sources] * samples.valid.any(axis=0)[:, None]
+        gains = window.gains[slot][:, sources] * samples.valid.max(axis=0)[:, None]
         due = onsets + window.age[slot][:, sources] + 2 * window.blur[slot][:, sources]
         due = np.where(gains > 0.2 * gains.max(axis=0), due, -np.inf).max(axis=1)
         readings_since = (samples.valid & (samples.time[:, None] > due)).sum(axis=0)
         waiting = window.reporting(samples, samples.time[-1]) & np.isfinite(due)
-        return bool((readings_since[waiting] >= _FEWEST_ROUNDS).all())
+        return not (waiting & (readings_since < _FEWEST_ROUNDS)).any()
 
 
 def _arrived(late: Array, blur: Array) -> Array:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from twin.black_powder.changes import Change
 from twin.black_powder.inversion import Estimate, Group
 from twin.black_powder.levels import Assessment
@@ -48,7 +50,7 @@ class Judge:
         limits = [self._site.sources[member].high for member in group.members]
         if None in limits:
             return False
-        limit = float(group.weights[list(group.members)] @ limits)
+        limit = float(group.weights[list(group.members)] @ np.array(limits))
         return ((total.value or 0.0) if standing else total.low) > limit
 
     def _may_be_over_limit(self, group: Group, standing: list[int], total: Estimate) -> bool:

@@ -193,4 +193,5 @@ def _credible(mean: Array, deviation: Array, gross: Array) -> tuple[Array, Array
     above = np.where(from_zero, deviation * ndtri(1 - (1 - CREDIBLE) * mass), half)
     gross = np.maximum(gross, deviation)
     low = np.where(from_zero, 0.0, mean + gross * np.expm1(-ratio(half, gross)))
-    return low, mean + gross * np.expm1(ratio(above, gross))
+    mode = np.maximum(mean, 0.0)
+    return low, mode + gross * np.expm1(ratio(mean + above - mode, gross))

@@ -12,7 +12,6 @@ from twin.files.tables import Row, read_table
 from twin.files.text import notes, quoted, refuse
 from twin.site import Site
 from twin.site.sensors import Sensor
-from twin.units import stated_unit
 
 
 def read_readings(
@@ -21,12 +20,10 @@ def read_readings(
     """kg/m3 by sensor. Empty cells, status words and impossible values are noted and left out."""
     require_dust(site)
     dust = [sensor for sensor in site.sensors if sensor.measures == "black_powder"]
-    # A unit in the heading can be converted only where the sensors have one unit to convert to.
-    units = {"value": dust[0].unit} if len({sensor.unit for sensor in dust}) == 1 else {}
     names = Names(site.sensor_by_id)
     readings: dict[str, float | None] = {}
     problems: list[Problem] = []
-    for row in read_table(path, columns=("sensor", "value"), options=options, units=units):
+    for row in read_table(path, columns=("sensor", "value"), options=options):
         try:
             name = row.text("sensor", names)
             if name not in site.sensor_by_id:
@@ -46,18 +43,11 @@ def read_readings(
 
 
 def _value(row: Row, sensor: Sensor) -> float | None:
-    if stated := row.text("unit"):
-        try:
-            unit = stated_unit(stated, sensor.unit)
-        except ValueError as error:
-            raise refuse(row.place, str(error)) from None
-    else:
-        unit = sensor.unit
-    number = row.number("value", status_words=True)
+    number = row.number("value", unit=sensor.unit, status_words=True)
     if number is None:
         notes.warning(f"{row.place}: {sensor.id} has no number, and counts as missing")
         return None
-    value = unit.to_si(number)
+    value = sensor.unit.to_si(number)
     if not sensor.is_possible(value):
         notes.warning(f"{row.place}: {sensor.id} cannot read {number:g}, and counts as missing")
         return None

@@ -19,7 +19,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
@@ -173,7 +172,7 @@ class Transport:
             (grid.piping.first, grid.first_cell, self._into_first),
             (grid.piping.last, grid.last_cell, self._into_last),
         )
-        meeting = grid.at_nodes(1.0 * (self._into_first > 0), 1.0 * (self._into_last > 0)) > 1
+        meeting = grid.at_nodes(np.sign(self._into_first), np.sign(self._into_last)) > 1
         for nodes, cells, flow in ends:
             for link in np.flatnonzero(meeting[nodes]):
                 node, cell = nodes[link], cells[link]
@@ -208,7 +207,7 @@ class Transport:
     @property
     def sensor_flow(self) -> Array:
         """kg/s of gas past each sensor."""
-        at_node: NDArray[np.bool_] = self.grid.sensor_outward == 0
+        at_node = self.grid.sensor_outward == 0
         through = self.node_flow[self.grid.sensor_node]
         return np.where(at_node, through, np.abs(self._sensor_link_flow))
 

@@ -49,7 +49,8 @@ class Window:
         self.time = np.zeros(ROUNDS)
         self.reading, self.count, self.lifted = np.zeros((3, ROUNDS, len(sensors)))
         shape = (3, ROUNDS, len(sensors), sources)
-        self.gains, self.age, self.blur = np.zeros(shape, dtype=np.float32)
+        arrivals: np.ndarray = np.zeros(shape, dtype=np.float32)
+        self.gains, self.age, self.blur = arrivals
 
     def add(
         self, time: float, span: float, readings: Sequence[Sequence[float]], arrivals: Arrivals

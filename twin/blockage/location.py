@@ -145,8 +145,10 @@ def find_position(
     upper = np.array([length])
     if method == "swarm":
         best = search.swarm(cost, upper, particles=50, iterations=100, pull=0.6, inertia=(0.5, 0.5))
+    elif method == "genetic":
+        best = search.genetic(cost, upper)
     else:
-        best = {"genetic": search.genetic, "annealing": search.annealing}[method](cost, upper)
+        best = search.annealing(cost, upper)
     return float(best[0])
 
 
