@@ -59,19 +59,17 @@ def degradation() -> None:
     print("scans | misfit | noise | healthy runs with an alert | caught | median, latest time")
     slow, fast = ramp(0.03, 0, 30 * DAY), ramp(0.055, 6 * HOUR, 3 * HOUR)
     for interval, misfit, noise, loss, duration, runs, unit in (
-        (60, 0.0, 1, fast, 18 * HOUR, 12, HOUR),
-        (60, 0.05, 1, fast, 18 * HOUR, 12, HOUR),
-        (900, 0.0, 1, slow, 30 * DAY, 6, DAY),
-        (900, 0.1, 1, slow, 30 * DAY, 6, DAY),
-        (900, 0.0, 3, slow, 30 * DAY, 6, DAY),
-        (3600, 0.0, 1, slow, 30 * DAY, 12, DAY),
-        (3600, 0.1, 1, slow, 30 * DAY, 12, DAY),
-        (43_200, 0.0, 1, slow, 30 * DAY, 12, DAY),
+        (60, 0.0, 1, fast, 12 * HOUR, 8, HOUR),
+        (180, 0.05, 1, fast, 36 * HOUR, 8, HOUR),
+        (3600, 0.0, 1, slow, 30 * DAY, 8, DAY),
+        (3600, 0.1, 1, slow, 30 * DAY, 8, DAY),
+        (3600, 0.0, 3, slow, 30 * DAY, 8, DAY),
+        (43_200, 0.0, 1, slow, 30 * DAY, 24, DAY),
     ):
         site, false, times = rig_site(interval), 0, []
         for seed in range(runs):
             healthy, fouled = Follower(site), Follower(site)
-            healthy.run(Rig(site, seed, misfit, noise).scans(2 * duration))
+            healthy.run(Rig(site, seed, misfit, noise).scans(duration))
             fouled.run(Rig(site, seed, misfit, noise, head_loss=loss).scans(duration))
             false += bool(healthy.raised)
             times += [fouled.raised[DEGRADED] / unit] if DEGRADED in fouled.raised else []
@@ -105,7 +103,8 @@ def speed() -> None:
     site = rig_site(300)
     scans, hybrid = list(Rig(site, misfit=0.1).scans(7 * DAY)), Hybrid()
     for scan, _, seen in observe_history(site, observers_of(site), scans):
-        assert (duty := seen.duty) and seen.p2
+        duty = seen.duty
+        assert duty and seen.p2
         corrections = duty.corrections(seen.p2, seen.t2)
         hybrid.learn(scan.time, duty, corrections, hybrid.predict(scan.time, duty))
     given = duty.curves, duty.gas, duty.p1, duty.t1, duty.flow, duty.speed

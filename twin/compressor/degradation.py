@@ -24,11 +24,11 @@ from twin.site.sensors import Sensor
 
 _BASELINE_BLOCKS = 16
 _SHORT, _LONG = 8, 96
-_SIGMAS = 3.5
 _DAY = 86_400.0
+_QUIET_SPELL = 2000 * _DAY
 _NAMES = ("head", "efficiency")
-# Columns of a recent block. All but the first hold head, then efficiency.
-_DUTY, _PERFORMANCE, _NOISE, _WANDER, _EXCUSE, _WIDTH = slice(5), 5, 7, 9, 11, 13
+# Columns of a recent block. All but the duty and the time hold head, then efficiency.
+_DUTY, _PERFORMANCE, _NOISE, _WANDER, _EXCUSE, _TIME = slice(5), 5, 7, 9, 11, 13
 
 
 class Degradation:
@@ -44,7 +44,7 @@ class Degradation:
         self._began = math.inf
         self._gathered: list[Block] = []
         self._baseline: Baseline | None = None
-        self._recent = np.empty((0, _WIDTH))
+        self._recent = np.empty((0, _TIME + 1))
         self._losses: list[Loss | None] = [None, None]
         self._raised_at: list[float | None] = [None, None]
 
@@ -68,6 +68,7 @@ class Degradation:
                 *block["noise"],
                 *block["wander"],
                 *excuse,
+                scan.time,
             ]
             self._recent = np.vstack([self._recent[1 - _LONG :], row])
             for index in range(len(_NAMES)):
@@ -127,20 +128,20 @@ class Degradation:
         known = self._recent[np.isfinite(self._recent[:, _PERFORMANCE + index])]
         if not (fit := baseline.fits[index]) or len(known) < _SHORT:
             return
+        windows = known[-_SHORT:], known
         short, long = (
             fit.loss(
                 rows[:, _DUTY],
                 rows[:, _PERFORMANCE + index] + rows[:, _EXCUSE + index],
                 rows[:, _NOISE + index],
             )
-            for rows in (known[-_SHORT:], known)
+            for rows in windows
         )
         limit, wander = self._machine.max_degradation, float(known[-1, _WANDER + index])
-        proven = [
-            loss
-            for loss in (short, long)
-            if loss.value > max(limit, math.hypot(_SIGMAS * loss.sigma, wander))
-        ]
+        proven = any(
+            loss.value > max(limit, math.hypot(_sigmas(time - rows[0, _TIME]) * loss.sigma, wander))
+            for loss, rows in zip((short, long), windows, strict=True)
+        )
         recovered = short.value < limit / 2 and (
             long.value < limit or short.value + 2 * short.sigma < long.value
         )
@@ -202,3 +203,8 @@ class Degradation:
         self._recent = snapshot["recent"].copy()
         self._losses = [Loss(*loss) if loss else None for loss in snapshot["losses"]]
         self._raised_at = list(snapshot["raised_at"])
+
+
+def _sigmas(window: float) -> float:
+    """How far a loss must stand out. A shorter window gives noise more tries, so it needs more."""
+    return math.sqrt(2 * math.log(max(_QUIET_SPELL / window, 100)))

@@ -52,8 +52,7 @@ class Duty:
     ) -> bool:
         """False for readings that no machine on this map could give, or that describe a liquid."""
         return (
-            speed < 2 * curves.rated_speed
-            and flow < 4 * curves.choke_flow(speed)
+            flow < 4 * curves.choke_flow(speed)
             and gas.z(p1, t1) > 0.4
             and physics.head_terms(gas, p1, t1, curves.efficiency(flow, speed))[1] > 0.01
         )

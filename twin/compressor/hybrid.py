@@ -75,6 +75,8 @@ class Hybrid:
         self._learnt_at = [-math.inf] * OUTPUTS
         self._learnt_on = [[0.0] * INPUTS] * OUTPUTS
         self._safe: list[Snapshot] = []
+        self._asked: tuple[Duty, Bpnn] | None = None
+        self._answer = np.zeros(OUTPUTS)
         self.version = 0
         """Of the trained weights last taken up."""
 
@@ -96,7 +98,7 @@ class Hybrid:
 
     def predict(self, time: float, duty: Duty) -> Prediction:
         trust = self._memory.trust(duty.inputs)
-        corrections, error = self._tracker.predict(duty.terms, self._learner.network(duty.inputs))
+        corrections, error = self._tracker.predict(duty.terms, self._network_at(duty))
         head, efficiency = corrections.tolist()
         p2 = tracked = duty.pressure(trust * head)
         guesses: tuple[float, ...] = ()
@@ -115,12 +117,19 @@ class Hybrid:
             guesses,
         )
 
+    def _network_at(self, duty: Duty) -> np.ndarray:
+        """One scan asks three times."""
+        if self._asked != (duty, self._learner.network):
+            self._asked = duty, self._learner.network
+            self._answer = self._learner.network(duty.inputs)
+        return self._answer
+
     def _follows_on(self, time: float) -> bool:
         return time - self._learnt_at[0] <= 3 * self._step < math.inf
 
     def estimate(self, time: float, duty: Duty) -> Estimate:
         trust = self._memory.trust(duty.inputs)
-        full = (self._learner.network(duty.inputs) + self._tracker.levels).tolist()
+        full = (self._network_at(duty) + self._tracker.levels).tolist()
         head, efficiency = (trust * correction for correction in full)
         head_error, efficiency_error = (
             math.hypot(self._doubt(output, time, duty), (1 - trust) * full[output])
@@ -143,7 +152,7 @@ class Hybrid:
         self._width = min(max(width, 0.2), 20.0)
         if not self._learner.network.centre.any():
             self._learner = Learner(duty.inputs)
-        network = self._learner.network(duty.inputs)
+        network = self._network_at(duty)
         step = time - self._learnt_at[0]
         gap = math.sqrt(min(max(step / self._step, 1), 100)) if self._step < math.inf else 1.0
         self._step = step

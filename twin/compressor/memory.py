@@ -31,6 +31,9 @@ class Memory:
         self._capacity = capacity
         self.table = np.empty((0, WIDTH)) if table is None else table.copy()
         self._visits = float(self.table[:, _VISIT].max(initial=0))
+        # One scan asks several times about the same inputs.
+        self._asked: np.ndarray | None = None
+        self._answer = -1, math.inf
 
     def __len__(self) -> int:
         return len(self.table)
@@ -39,10 +42,12 @@ class Memory:
         """The closest point and its distance, which is infinite while nothing is known."""
         if not len(self.table):
             return -1, math.inf
-        offsets = self.table[:, _ANCHOR] - inputs[:_GIVEN]
-        squares = np.einsum("ij,ij->i", offsets, offsets)
-        index = int(squares.argmin())
-        return index, math.sqrt(squares[index])
+        if inputs is not self._asked:
+            offsets = self.table[:, _ANCHOR] - inputs[:_GIVEN]
+            squares = np.einsum("ij,ij->i", offsets, offsets)
+            index = int(squares.argmin())
+            self._asked, self._answer = inputs, (index, math.sqrt(squares[index]))
+        return self._answer
 
     def trust(self, inputs: np.ndarray) -> float:
         """The share of a learnt correction to keep: one near known points, falling to zero."""
@@ -54,6 +59,7 @@ class Memory:
         if distance > _RADIUS:
             index = self._free_row()
             self.table[index, _ANCHOR] = inputs[:_GIVEN]
+            self._asked, self._answer = inputs, (index, 0.0)
         row = self.table[index]
         self._visits += 1
         row[_VISIT] = self._visits

@@ -79,7 +79,7 @@ class Observer:
         speed = self._best("speed", scan, board)
         if not self.sensors["speed"]:
             speed = self._machine.max_speed
-        if speed is None:
+        if speed is None or speed > 2 * self.curves.rated_speed:
             return Observation("unknown")
         if speed < self._working_speed:
             self._slow_at = scan.time

@@ -62,8 +62,13 @@ class Compressor(Link):
                 raise ValueError("; ".join(map(str, error.problems[:5]))) from error
         else:
             curves = points(value)
-        if curves and not speed_lines(curves):
+        lines = speed_lines(curves)
+        if curves and not lines:
             raise ValueError("the curves need three or more flows at one speed")
+        for line in lines:
+            surge, *_, choke = sorted(line, key=lambda point: point.flow)
+            if choke.head > surge.head:
+                raise ValueError(f"at {surge.speed * 60:g} rpm the head must fall as flow rises")
         return curves
 
     @model_validator(mode="after")
