@@ -33,8 +33,8 @@ SCRIPT = (
         "sensor_fault",
     ),
     Scene(
-        Blockage("B3", start=18 * _HOUR, size=1.0, position=0.4),
-        "A blockage 1.2 km along B3 doubles its pressure drop",
+        Blockage("P2", start=18 * _HOUR, size=2.0, position=0.4),
+        "A blockage 5.2 km along P2 triples its pressure drop",
         "blockage",
     ),
     Scene(

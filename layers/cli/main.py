@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -67,6 +68,8 @@ def build_app(*loaded: str) -> typer.Typer:
 def main() -> None:
     # The matrices are small: threads cost more than they save, and sites already fill the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = [word for word in sys.argv[1:] if not word.startswith("-")]
     try:
         build_app(*words[:1])(prog_name="twin")

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from textwrap import fill, indent
 
 from layers.application.site_access import Json
-from layers.cli.common import print_table
+from layers.cli.printable import printable
 
 _PAGE = 1000
 
@@ -24,15 +25,14 @@ def raised_alerts(events: Callable[[int, int], list[Json]], after: int = 0) -> l
 
 
 def print_alerts(alerts: Sequence[Json]) -> None:
-    if not alerts:
-        print("No alerts.")
-        return
-    rows = [
-        (_minute(a["raised_at"]), _minute(a["cleared_at"]), a["kind"], a["asset"], a["message"])
-        for a in alerts
-    ]
-    print_table("Alerts (UTC)", ("raised", "cleared", "kind", "asset", "message"), rows)
+    print("Alerts (UTC):" if alerts else "No alerts.")
+    for alert in alerts:
+        until = f", cleared {_minute(alert['cleared_at'])}" if alert["cleared_at"] else ""
+        print(
+            printable(f"  {_minute(alert['raised_at'])}  {alert['kind']} {alert['asset']}{until}")
+        )
+        print(indent(fill(printable(alert["message"]), 90), " " * 6))
 
 
-def _minute(moment: str | None) -> str:
-    return moment[:16].replace("T", " ") if moment else ""
+def _minute(moment: str) -> str:
+    return moment[:16].replace("T", " ")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,10 +24,13 @@ class _Series(NamedTuple):
 
 
 def _series(site: Site) -> list[_Series]:
-    machines = [link for link in site.links if link.kind == "compressor"]
+    links_at = defaultdict(list)
+    for link in site.links:
+        links_at[link.from_node].append(link.id)
+        links_at[link.to_node].append(link.id)
     series = []
     for sensor in site.sensors:
-        beside = [x.id for x in machines if sensor.at in (x.from_node, x.to_node)]
+        beside = links_at[sensor.at or ""] if sensor.measures == "pressure" else []
         result = "estimate", sensor.id, "modelled"
         assets = sensor.id, sensor.at, *beside
         series.append(_Series(assets, sensor.id, sensor.id, sensor.measures, result))

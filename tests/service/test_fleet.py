@@ -36,7 +36,7 @@ def test_failing_sites_and_workers_do_not_disturb_the_rest(tmp_path, mosquitto, 
         assert "nmae" in problems["typo"]
         assert "another twin" in problems["taken"]
         assert run.http.get("/").is_success
-        assert run.http.get("/api/sites/typo/description").status_code < 500
+        assert run.http.get("/api/sites/typo/description").status_code == 503
         assert run.http.get("/api/sites/north/trend?asset=nowhere").status_code == 400
         rival.close()
         wait_until(subscribed)

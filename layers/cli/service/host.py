@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable
 from typing import Any, cast
+
+from threadpoolctl import threadpool_limits
 
 from layers.application.site_access import SiteAccess
 from layers.cli.service.site import Settings, SiteService
@@ -24,6 +27,23 @@ Call = Callable[[str, tuple[Any, ...]], Any]
 def log_to_terminal() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("layers").setLevel(logging.INFO)
+
+
+def prepare_worker() -> None:
+    """Readies a process to host sites for its parent.
+
+    A worker that outlived its parent would keep its sites locked where nobody can reach them.
+    """
+    log_to_terminal()
+    threadpool_limits(1)  # The matrices are small: more threads only get in each other's way.
+    parent = os.getppid()
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
 
 
 class SiteHost:
@@ -54,9 +74,6 @@ class SiteHost:
         time.sleep(_RETRY_EVERY)
         while not self._start():
             time.sleep(_RETRY_EVERY)
-
-    def failure(self) -> str | None:
-        return self._failure
 
     def call(self, method: str, arguments: tuple[Any, ...]) -> Any:
         service = self._service

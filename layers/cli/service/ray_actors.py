@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from layers.cli.service.host import Call, SiteHost, log_to_terminal
+from layers.cli.service.host import Call, SiteHost, prepare_worker
 from layers.cli.service.site import Settings
 from twin.errors import InputError, TwinError
 from twin.site import Site
@@ -29,7 +29,7 @@ class SiteActor:
     """`witness` is a file that the driver wrote, so a node that sees it sees the real folder."""
 
     def __init__(self, site: Site, settings: Settings, witness: Path) -> None:
-        log_to_terminal()
+        prepare_worker()
         self._refusal = None
         if witness.exists():
             self._host = SiteHost(site, settings)

@@ -14,7 +14,7 @@ from functools import partial
 from multiprocessing.managers import BaseManager
 from typing import Any
 
-from layers.cli.service.host import Call, SiteHost, log_to_terminal
+from layers.cli.service.host import Call, SiteHost, prepare_worker
 from layers.cli.service.site import Settings
 from twin.errors import TwinError
 from twin.site import Site
@@ -49,19 +49,11 @@ class _Manager(BaseManager):
 _Manager.register("hosts", _Hosts)
 
 
-def _prepare_worker() -> None:
-    """The parent stops its workers in good order. If it is killed, they let go of their sites."""
+def _enter_worker() -> None:
+    """The parent stops its workers in good order, so they ignore its signals."""
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.SIG_IGN)
-    log_to_terminal()
-
-    def follow_parent() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
+    prepare_worker()
 
 
 class _Worker:
@@ -74,7 +66,7 @@ class _Worker:
 
     def _start(self) -> None:
         self._manager = _Manager(ctx=multiprocessing.get_context("spawn"))
-        self._manager.start(_prepare_worker)
+        self._manager.start(_enter_worker)
         self._hosts = self._manager.hosts(self.sites, self._settings)
 
     def _watch(self) -> None:
