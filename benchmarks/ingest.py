@@ -5,12 +5,12 @@ The messages wait in the broker's queue before the clock starts, so the publishe
 
 import contextlib
 import json
-import statistics
 import tempfile
 import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5
 from paho.mqtt.packettypes import PacketTypes
@@ -30,9 +30,14 @@ SENSORS = [f"PT-{number}" for number in range(50)]
 SITE = make_site(*map(sensor, SENSORS))
 START_MS = 1_700_000_000_000
 ROUNDS = 5
-SINGLES = 50_000
-BATCHES = 10_000
+SINGLES = 30_000
+BATCHES = 5_000
 SITES = 100
+
+
+def clocks():
+    """Wall time, and this process's CPU time, which other work on the machine disturbs less."""
+    return np.array([time.perf_counter(), time.process_time()])
 
 
 def singles():
@@ -69,10 +74,10 @@ def bare_paho(folder):
         queue(server.broker, singles())
         left = iter(range(SINGLES - 1, -1, -1))
         client.on_message = lambda *_: next(left) or client.disconnect()
-        began = time.perf_counter()
+        began = clocks()
         client.connect(server.broker.host, **options)
         client.loop_forever()
-        return SINGLES / (time.perf_counter() - began)
+        return SINGLES / (clocks() - began)
 
 
 def twin(folder, influx, messages, readings, beside=contextlib.nullcontext):
@@ -86,12 +91,12 @@ def twin(folder, influx, messages, readings, beside=contextlib.nullcontext):
             running(InfluxWriter(SITE, journal, influx.target(folder.name))) as writer,
             beside(),
         ):
-            began = time.perf_counter()
+            began = clocks()
             with running(Ingest(SITE, journal, server.broker)) as ingest:
                 while ingest.health()["counters"]["readings"] < readings:
                     time.sleep(0.02)
             assert writer.flush(600)
-            rate = readings / (time.perf_counter() - began)
+            rate = readings / (clocks() - began)
     assert influx.count(folder.name) == readings
     return rate
 
@@ -129,9 +134,9 @@ def idle_sites(folder, influx):
         return grown / SITES, (process.num_fds() - files) / SITES, share
 
 
-def spread(values, form):
-    low, middle, high = min(values), statistics.median(values), max(values)
-    return f"{middle:{form}} ({low:{form}} to {high:{form}})"
+def spread(rounds, form):
+    columns = np.quantile(rounds, [0.5, 0, 1], axis=0).T
+    return "; ".join(f"{mid:{form}} ({low:{form}} to {high:{form}})" for mid, low, high in columns)
 
 
 def main():
@@ -146,13 +151,13 @@ def main():
             single.append(twin(root / f"single{n}", influx, singles(), SINGLES))
             batched.append(twin(root / f"batched{n}", influx, batches(), BATCHES * len(SENSORS)))
         ratios = [ours / theirs for ours, theirs in zip(single, bare, strict=True)]
-        print(f"Median and range of {ROUNDS} rounds:")
+        print(f"Median and range of {ROUNDS} rounds, by wall time and by CPU time:")
         print(f"bare paho, messages/s: {spread(bare, ',.0f')}")
         print(f"one reading a message, into InfluxDB, readings/s: {spread(single, ',.0f')}")
         print(f"  as a share of bare paho (target 80 %): {spread(ratios, '.0%')}")
         print(f"batches of 50, into InfluxDB (target 50,000/s): {spread(batched, ',.0f')}")
         crowded = twin(root / "crowded", influx, singles(), SINGLES, busy_thread)
-        print(f"one reading a message, beside a busy thread, readings/s: {crowded:,.0f}")
+        print(f"one reading a message, beside a busy thread, readings/s: {crowded[0]:,.0f}")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import contextlib
 import time
 from typing import Any
 
-from layers.cli.common import note, print_table
+from layers.cli.common import note
 from layers.data.broker import Broker
 from layers.data.survey import Survey
 from twin.errors import InputError, TwinError
@@ -36,23 +36,25 @@ def listen(site: Site, broker: Broker, seconds: float, topic: str = "#") -> dict
 
 
 def print_traffic(traffic: dict[str, Any]) -> None:
-    print(f"{traffic['messages']} messages arrived.")
-    if traffic["mapped"]:
-        columns = ("sensor", "last value", "quality", "age", "count", "topic", "tag")
-        print_table("\nMapped", columns, map(_mapped_row, traffic["mapped"]))
-    if traffic["unmapped"]:
-        rows = (
-            [row[key] for key in ("topic", "count", "detail", "payload")]
-            for row in traffic["unmapped"]
-        )
-        print_table("\nNot mapped", ("topic", "count", "why", "last payload"), rows)
+    """Topics and tags are never wrapped, so that they can be copied into the site file."""
+    print(f"\n{traffic['messages']} messages arrived.")
+    for title, outcome in (("mapped", _reading), ("unmapped", _refusal)):
+        if traffic[title]:
+            print(f"\n{title.capitalize()}:")
+        for row in traffic[title]:
+            tag = f"  tag {row['tag']}" if row["tag"] else ""
+            print(f"  {row['topic']}{tag}  ({row['count']} received)\n    {outcome(row)}")
     if traffic["unmapped_left_out"]:
-        print(f"{traffic['unmapped_left_out']} more values are not listed: narrow --topic.")
+        print(f"  and {traffic['unmapped_left_out']} more values: narrow --topic to see them.")
     if traffic["silent"]:
-        print_table("\nNothing heard from", ("sensors",), [[", ".join(traffic["silent"])]])
+        print(f"\nNothing heard from: {', '.join(traffic['silent'])}")
 
 
-def _mapped_row(row: dict[str, Any]) -> list[object]:
-    value = "none" if row["value"] is None else f"{row['value']:g} {row['unit']}"
-    age = "no time" if row["age_s"] is None else f"{row['age_s']:.1f} s"
-    return [row["sensor"], value, row["quality"], age, row["count"], row["topic"], row["tag"]]
+def _reading(row: dict[str, Any]) -> str:
+    value = "no value" if row["value"] is None else f"{row['value']:g} {row['unit']}"
+    age = "no time of its own" if row["age_s"] is None else f"{row['age_s']:.1f} s old"
+    return f"{row['sensor']} = {value}, {row['quality']}, {age}"
+
+
+def _refusal(row: dict[str, Any]) -> str:
+    return f"{row['detail']}. Last payload: {row['payload']}"

@@ -9,11 +9,13 @@ from __future__ import annotations
 
 import contextlib
 import io
+from collections.abc import Iterable
 from typing import Any
 
 from paho.mqtt.client import Client
 
 _CHUNK = 65_536
+_PUBACK = b"\x40\x02"
 
 
 class BufferedClient(Client):
@@ -41,6 +43,10 @@ class BufferedClient(Client):
             while self._outbox:
                 del self._outbox[: super()._sock_send(self._outbox[:_CHUNK])]
         return bool(self._outbox)
+
+    def acknowledge(self, packet_ids: Iterable[int]) -> None:
+        """Queues a PUBACK for each, without the bookkeeping of paho's `ack`."""
+        self._outbox += b"".join(_PUBACK + number.to_bytes(2) for number in packet_ids)
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if data := self._inbox.read(bufsize):

@@ -82,9 +82,7 @@ class Subscription(Connection):
         young = time.monotonic_ns() - self._began_ns < _GATHER_NS
         if before < size < _GROUP_SIZE and young and not self._stopping.is_set():
             return _LULL_S
-        for message in self._hand_over():
-            if message.number:
-                client.ack(message.number, 1)
+        client.acknowledge(message.number for message in self._hand_over() if message.number)
         return None
 
     def _closed(self) -> None:

@@ -1,6 +1,7 @@
 """The connection flags, their secrets, and listening."""
 
 import json
+import subprocess
 
 import pytest
 import typer
@@ -11,6 +12,7 @@ from layers.data.influx_api import InfluxTarget
 from layers.data.publisher import Publisher
 from tests.data.certificates import issue
 from tests.data.sites import sensor, site_text
+from tests.servers import require
 from twin.errors import InputError
 
 
@@ -65,6 +67,18 @@ def test_certificate_files_are_tried_at_once(tmp_path):
         parse(*start, "--broker-key", other_key)
 
 
+def test_encrypted_key_needs_its_password_and_never_prompts(tmp_path, monkeypatch):
+    _, (cert, key) = issue(tmp_path, "client")
+    locked = tmp_path / "locked.key"
+    encrypt = ["pkey", "-in", key, "-out", locked, "-aes128", "-passout", "pass:s3cret"]
+    subprocess.run([require("openssl"), *encrypt], check=True)
+    words = ["--broker", "mqtts://localhost", "--broker-cert", cert, "--broker-key", locked]
+    with pytest.raises(InputError, match="the key's password"):
+        parse(*words)
+    monkeypatch.setenv("TWIN_BROKER_KEY_PASSWORD", "s3cret")
+    assert "s3cret" not in repr(parse(*words))
+
+
 def test_listening_shows_what_maps_and_why_the_rest_does_not(tmp_path, mosquitto, twin):
     site = tmp_path / "site.toml"
     site.write_text(site_text(sensor("A", "topic = 'gw'\ntag = 'PT'\nscale = 0.1"), sensor("B")))
@@ -73,16 +87,14 @@ def test_listening_shows_what_maps_and_why_the_rest_does_not(tmp_path, mosquitto
         publisher.publish("typo/gw", "5", retain=True)
         publisher.publish("twin/line/sensors/B", "\x1b[2J", retain=True)
         publisher.flush(60)
-    done = twin(
-        "check", site, "--listen", "--broker", mosquitto.url, "--seconds", 1, env={"COLUMNS": "200"}
-    )
+    done = twin("check", site, "--listen", "--broker", mosquitto.url, "--seconds", 2)
     for words in (
         "3 messages arrived",
-        "61.2 bara",
+        "A = 61.2 bara, good",
         "no sensor on this topic has the tag '[red]X'",
         "no sensor has this topic",
         "not a number",
-        "Nothing heard from",
+        "Nothing heard from: B",
     ):
         assert words in done.stdout, done.stderr
     assert "\x1b" not in done.stdout
