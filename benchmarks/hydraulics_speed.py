@@ -4,7 +4,8 @@
     python -m benchmarks.hydraulics_speed [--python OTHER/bin/python] [--schutterwald FILE.json]
 
 Both solve the same file and the same loads, each from its last solution. Times are medians of CPU
-time. Schutterwald comes from pandapipes' own copy, unless a file is given.
+time. pandapipes is timed with the quicker of its Nikuradse and Colebrook friction, and pressures
+are compared under Colebrook. Schutterwald comes from pandapipes' own copy, unless a file is given.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ from twin.files.networks import load_network
 from twin.files.pandapipes import ambient_pressure
 from twin.hydraulics import Hydraulics
 
-SOLVES = 40
+SOLVES = 25
 NETWORKS = {"15-pipe tree": "tree", "22 x 22 grid": "22", "71 x 71 grid": "71"}
 
 
@@ -57,7 +58,7 @@ def compare(label: str, saved: Path, peer: dict) -> None:
         seconds.append(time.process_time() - start)
     theirs = [peer["gauge_bar"][n.id] * 1e5 + ambient_pressure(n.elevation) for n in site.nodes]
     gap = np.abs(state.pressure - theirs)
-    ours, others = statistics.median(seconds), statistics.median(peer["seconds"])
+    ours, others = statistics.median(seconds), peer["seconds"]
     print(
         f"| {label} | {others * 1e3:.1f} | {ours * 1e3:.3f} | {others / ours:.0f} "
         f"| {(gap / theirs).max():.1e} | {gap.max() / np.ptp(theirs):.1e} |"

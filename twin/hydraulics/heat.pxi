@@ -1,7 +1,8 @@
 # Temperatures, carried by flows that are already known.
 #
-# An element delivers T_out = kept × T_in + added. A node mixes what it is delivered, and a cell
-# also remembers its last temperature. The steady profile of a pipe is exact at the cell centres.
+# An element delivers T_out = kept × T_in + ambient_part + felt × warming. A node mixes what it is
+# delivered. A cell also has a mass and a wall; its inflow is weighted so that the steady profile of
+# a pipe is exact at the cell centres.
 
 cdef struct Exchange:
     double conductance   # U A with the ground or the air, in W/K
@@ -10,7 +11,9 @@ cdef struct Exchange:
     double reach         # a cell's length over the element's
 
 cdef struct Passage:
-    double kept, added, weight
+    double kept, ambient_part, warming
+    double felt            # the share of the warming that is left at the outlet
+    double cell_exchange   # U A/cp of a whole cell
 
 
 cdef class Heat:
@@ -30,7 +33,7 @@ cdef class Heat:
         cdef Newton system = self.system
         cdef Factors lu = self.factors
         cdef int i, e, source, sink, points = system.points
-        cdef double m, weight, still = 1e-9 * system.flow_scale
+        cdef double m, weight, still = 1e-8 * system.flow_scale
         cdef Passage passage
         if supplied.shape[0] != system.nodes:
             raise ValueError("these inputs belong to another network")
@@ -50,14 +53,20 @@ cdef class Heat:
             m, source, sink = x[points + e], system.element[e].start, system.element[e].end
             if m < 0:
                 source, sink = sink, source
-            passage = self.passage(e, fabs(m) + still, source, sink)
+            passage = self.passage(e, fabs(m) + 1e-6 * still, source, sink)
             if sink < system.nodes:
-                passage.weight = fabs(m)
-            weight = passage.weight * passage.kept
+                weight = fabs(m) * passage.kept
+                lu.storage[sink] += fabs(m) - weight
+                total[sink] += fabs(m) * (passage.ambient_part + passage.warming * passage.felt)
+            else:
+                weight = fabs(m) * self.exchange[e].reach * passage.kept / passage.felt
+                total[sink] += fabs(m) * self.exchange[e].reach * passage.warming
             # Gas at rest takes the temperature of its neighbours.
             lu.ga[e], lu.gb[e] = still + weight * (m < 0), still + weight * (m >= 0)
-            lu.storage[sink] += passage.weight - weight
-            total[sink] += passage.weight * passage.added
+            for i in [source, sink]:
+                if i >= system.nodes:
+                    lu.storage[i] += 0.5 * passage.cell_exchange
+                    total[i] += 0.5 * passage.cell_exchange * self.exchange[e].ambient
         lu.factorise()
         lu.solve_transposed(&total[0])
         for i in range(points):
@@ -71,20 +80,22 @@ cdef class Heat:
         cdef double p1 = system.point[source].p, p2 = system.point[sink].p
         cdef double t = system.temperature[source], p = 0.5 * (p1 + p2)
         if element.machine >= 0 and p2 > p1 and system.active[element.link]:
-            return Passage(1, self.compression(e, m, p1, t, p2), m)
+            return Passage(1, 0, self.compression(e, m, p1, t, p2), 1, 0)
         cdef double warming = system.table.at(JOULE_THOMSON, p, t, NULL) * (p2 - p1)
         if element.kind != PIPE:
             warming = system.table.at(JOULE_THOMSON, p, t + 0.5 * warming, NULL) * (p2 - p1)
         if exchange.outlet and t + warming > exchange.outlet:
-            return Passage(0, exchange.outlet, m)
+            return Passage(0, exchange.outlet, 0, 1, 0)
         cdef double cp = system.table.at(HEAT_CAPACITY, p, t, NULL)
         warming -= (element.rise if source == element.start else -element.rise) / cp
         cdef double units = max(exchange.conductance / (m * cp), 1e-12)
         cdef double lost = -expm1(-units)
         return Passage(
             1 - lost,
-            lost * (exchange.ambient + warming / units),
-            m * exchange.reach * units / lost,
+            lost * exchange.ambient,
+            warming,
+            lost / units,
+            exchange.conductance * exchange.reach / cp,
         )
 
     cdef double compression(self, int e, double m, double p1, double t, double p2) except? -1:

@@ -25,7 +25,7 @@ from twin.hydraulics.state import Inputs, State, regrid
 from twin.hydraulics.topology import Topology, switches
 from twin.site import Site
 
-_MOST_THERMAL_ROUNDS = 200
+_MOST_THERMAL_ROUNDS = 500
 _TEMPERATURE_TOLERANCE = 1e-6
 # Over a longer step the temperatures are carried again, by the new flows.
 _LONG_STEP = 300.0
@@ -229,9 +229,15 @@ class Hydraulics:
     def _settle_heat(
         self, heat: Heat, inputs: Inputs, x: np.ndarray, temperatures: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Flows and temperatures by turns. Where a temperature swings to and fro, as when
+        buoyancy turns the flow in an idle loop, its steps shrink."""
+        share, change = np.ones(len(temperatures)), np.zeros(len(temperatures))
         for count in range(_MOST_THERMAL_ROUNDS):
-            change = heat.carry(x, temperatures, inputs.temperature, math.inf) - temperatures
-            temperatures = temperatures + change * (1.0 if count < 20 else 0.3)
+            wanted = heat.carry(x, temperatures, inputs.temperature, math.inf) - temperatures
+            if count > 10:
+                share = np.where(wanted * change < 0, share / 2, np.minimum(share * 1.1, 1.0))
+            change = share * wanted
+            temperatures = temperatures + change
             x, offtake = self._settle(inputs, x, temperatures)
             if np.abs(change).max() < _TEMPERATURE_TOLERANCE:
                 return x, offtake, temperatures
