@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from pathlib import Path
 
 from twin.errors import InputError
@@ -16,7 +17,9 @@ def read_secret(name: str) -> str | None:
     if not file:
         return value or None
     try:
-        value = Path(file).read_text(encoding="utf-8-sig").rstrip("\r\n")
+        data = Path(file).read_bytes()
+        wide = data.startswith((BOM_UTF16_LE, BOM_UTF16_BE))
+        value = data.decode("utf-16" if wide else "utf-8-sig").strip()
     except OSError as error:
         # The path is left out, as it may be the secret itself in the wrong variable.
         raise InputError(f"the file in {name}_FILE cannot be read: {error.strerror}") from None

@@ -29,13 +29,14 @@ def parse(*words):
     return given
 
 
-def test_secrets_come_from_the_environment_or_a_file(tmp_path, monkeypatch):
-    (tmp_path / "secret").write_bytes(b"\xef\xbb\xbfs3cret \r\n")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_secrets_come_from_the_environment_or_a_file(tmp_path, monkeypatch, encoding):
+    (tmp_path / "secret").write_bytes("s3cret \r\n".encode(encoding))
     monkeypatch.setenv("TWIN_BROKER_USER", "op")
     monkeypatch.setenv("TWIN_BROKER_PASSWORD_FILE", str(tmp_path / "secret"))
     monkeypatch.setenv("TWIN_INFLUX_TOKEN", "s3cret-token")
     broker, influx = parse("--broker", "mqtt://[::1]", "--influx", "https://localhost/tsdb/gas")
-    assert (broker.url, broker.user, broker.password) == ("mqtt://[::1]:1883", "op", "s3cret ")
+    assert (broker.url, broker.user, broker.password) == ("mqtt://[::1]:1883", "op", "s3cret")
     assert (influx.prefix, influx.database, influx.password) == ("/tsdb", "gas", "s3cret-token")
     assert "s3cret" not in f"{broker} {broker!r} {influx} {influx!r}"
     assert parse() == [None, None]

@@ -127,7 +127,9 @@ def test_standard_topics_ignore_the_mapping():
     assert decode({"values": {"A": 20}}, site, "twin/line/sensors")[0][0][1] == 20
 
 
-@pytest.mark.parametrize("payload", ["20", " 20.0\r\n", "+2e1", '"20"', b"\xef\xbb\xbf20\0\0"])
+@pytest.mark.parametrize(
+    "payload", ["20", " 20.0\r\n", "+2e1", '"20"', b"\xef\xbb\xbf20\0\0", "20".encode("utf-16")]
+)
 def test_bare_numbers(payload):
     assert decode(payload) == ([("A", 20, NOW, "GOOD")], [])
 
@@ -194,6 +196,13 @@ def test_one_fault_does_not_spoil_the_message():
     values = {"ghost": 1, "B": {"value": 2, "time": "soon"}, "A": 3}
     readings, reasons = decode({"time": MS, "values": values}, topic="twin/line/sensors")
     assert (readings, reasons) == ([("A", 3, STAMP, "GOOD")], ["bad_time", "unknown_sensor"])
+
+
+def test_limits_are_refusals():
+    many_tags = "m," + ",".join(f"k{n}=v" for n in range(33)) + " x=1"
+    many_fields = "m " + ",".join(f"f{n}=1" for n in range(100_001))
+    for payload in (" " * 2**22 + "1", "[" * 2000 + "]" * 2000, many_tags, many_fields):
+        assert decode(payload) == ([], ["too_large"])
 
 
 def test_reject_is_safe_to_print():

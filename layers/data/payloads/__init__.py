@@ -6,6 +6,7 @@ Each function returns the samples in a payload, or None if the payload is not of
 from __future__ import annotations
 
 import json
+from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Callable
 from typing import Any
 
@@ -32,9 +33,12 @@ _TOO_DEEP = "the JSON is nested more than about 1,000 deep"
 
 def parse(payload: bytes) -> Any:
     """The JSON object or list in a payload, or else its text."""
-    # Windows programs put a byte-order mark first, and controllers pad with zero bytes.
-    payload = payload.removeprefix(b"\xef\xbb\xbf").rstrip(b"\0").strip()
     try:
+        # Windows programs put a byte-order mark first, and controllers pad with zero bytes.
+        if payload.startswith((BOM_UTF16_LE, BOM_UTF16_BE)):
+            payload = payload.decode("utf-16").encode()
+        if not (payload := payload.removeprefix(BOM_UTF8).rstrip(b"\0").strip()):
+            raise Unreadable("the payload is empty")
         if not payload.startswith((b"{", b"[")):
             return payload.decode()
         try:
