@@ -41,7 +41,7 @@ class Case:
         self.peak = max(self.peak, abs(self.size))
         self.position = float(belief.mean[slot + 1])
         self.position_sigma = float(np.sqrt(abs(belief.covariance[slot + 1, slot + 1])))
-        left = abs(self.size) if kind == "sensor" else self.size
+        left = abs(self.size) if kind == "sensor" else min(self.size, float(belief.mean[slot]))
         if kind == "sensor" and np.isnan(frame.values[item]):
             return
         gone = left < 0.4 * self.peak and not (kind == "sensor" and flat[item])

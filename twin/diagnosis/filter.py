@@ -24,6 +24,8 @@ _LINEAR_UP_TO, _CONVERGED = 15.0, 1.0
 # scan, and of the throughput when nothing is known about how the line has been packing.
 _OF_PACKING, _OF_PACKING_CHANGE, _OF_THROUGHPUT = 0.1, 0.3, 0.3
 _GAP = 8.0
+# Noise may take an estimate below zero, but never so far that friction would push the gas along.
+_LEAST_BLOCKAGE = -0.1
 
 
 class Step(NamedTuple):
@@ -98,8 +100,6 @@ class Filter:
         return covariance
 
     def _mass_error(self, belief: Belief, frame: Frame, dt: float) -> np.ndarray:
-        if belief.steady:
-            return np.zeros(len(belief.packing))
         blind = dt == 0 or dt > _GAP * max(self.network.site.scan_interval, 60.0)
         if blind or (frame.inputs.active != belief.inputs.active).any():
             return _OF_THROUGHPUT * frame.throughput * self.network.volume_share**0.5
@@ -135,7 +135,7 @@ class Filter:
             response = prediction.response * weight[:, None]
             surprise = (values - prediction.readings) * weight + response @ (mean - prior)
             weighing = weigh(surprise, response, covariance, movers, int((~absent).sum()))
-            target = self._confined(prior + weighing.surprise @ weighing.gain, frame)
+            target = self._confined(prior + weighing.surprise @ weighing.gain, belief, frame)
             reach = np.abs(response @ (target - mean)).max(initial=0.0)
             if reach < (_CONVERGED if count else _LINEAR_UP_TO) or count == _MOST_ITERATIONS - 1:
                 break
@@ -154,16 +154,19 @@ class Filter:
     def _first_prediction(
         self, belief: Belief, prior: np.ndarray, frame: Frame, dt: float
     ) -> tuple[np.ndarray, Prediction]:
-        mean = self._confined(prior.copy(), frame)
+        mean = self._confined(prior.copy(), belief, frame)
         try:
             return mean, self.network.predict(belief, mean, frame, dt)
         except SolveError:
             self.network.unknowns.take_boundaries(mean, frame.inputs)
             return mean, self.network.predict(belief, mean, frame, dt)
 
-    def _confined(self, mean: np.ndarray, frame: Frame) -> np.ndarray:
+    def _confined(self, mean: np.ndarray, belief: Belief, frame: Frame) -> np.ndarray:
         at = self.network.unknowns
         at.confine(mean, frame)
-        if len(mean) > at.size:
-            mean[at.size + 1 :: 2] = np.clip(mean[at.size + 1 :: 2], 0.0, 1.0)
+        for cause, _ in belief.faults:
+            slot = belief.slot(cause)
+            mean[slot + 1] = min(max(mean[slot + 1], 0.0), 1.0)
+            if cause.kind == "blockage":
+                mean[slot] = max(mean[slot], _LEAST_BLOCKAGE)
         return mean

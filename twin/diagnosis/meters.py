@@ -24,6 +24,15 @@ def meters_of(site: Site) -> list[Sensor]:
     return [s for s in site.sensors if s.measures in _FINEST and s.at is not None]
 
 
+def _row(sensor: Sensor, grid: Grid, metering: Metering) -> int:
+    node, link = metering.node_of(sensor), metering.link_of(sensor)
+    if sensor.measures == "pressure":
+        return node
+    if link is None:
+        return grid.size + node
+    return int((grid.flow_out_index if sensor.end == "to" else grid.flow_index)[link])
+
+
 class Meters:
     """Meter i reads `units(state)[i] × (rows @ x)[i]`, times one plus its bias."""
 
@@ -31,7 +40,6 @@ class Meters:
         self.sensors = meters_of(site)
         self.is_flow = np.array([s.measures == "flow" for s in self.sensors], bool)
         self.node = np.array([metering.node_of(s) for s in self.sensors], int)
-        self.link = [metering.link_of(s) for s in self.sensors]
         self.bias = np.array([_BIAS[s.measures] for s in self.sensors])
         dimensions = np.array([s.unit.dimension for s in self.sensors], str)
         self.by_volume = (dimensions == "standard_flow", dimensions == "actual_flow")
@@ -41,15 +49,15 @@ class Meters:
         )
         held = max((node.pressure or 0.0 for node in site.nodes), default=0.0)
         self._usual_conditions = held or site.atmosphere, site.gas.temperature
-        rows = np.zeros((len(self.sensors), grid.size))
-        for row, sensor, node, link in zip(rows, self.sensors, self.node, self.link, strict=True):
-            if sensor.measures == "pressure":
-                row[node] = 1.0
-            elif link is None:
-                row[:] = metering.sign(sensor) * grid.offtake_row(node)
-            else:
-                row[(grid.flow_out_index if sensor.end == "to" else grid.flow_index)[link]] = 1.0
-        self.rows = sparse.csr_array(rows)
+        # The rows of this table are the entries of x, then the offtake of each node.
+        ends = np.r_[grid.to_node, grid.from_node], np.r_[grid.flow_out_index, grid.flow_index]
+        offtakes = sparse.csr_array(
+            (np.repeat([1.0, -1.0], len(site.links)), ends), (grid.nodes, grid.size)
+        )
+        table = sparse.vstack([sparse.eye_array(grid.size), offtakes], format="csr")
+        chosen = [_row(sensor, grid, metering) for sensor in self.sensors]
+        signs = np.array([metering.sign(sensor) for sensor in self.sensors])
+        self.rows = sparse.csr_array(table[np.array(chosen, int)] * signs[:, None])
 
     def __len__(self) -> int:
         return len(self.sensors)

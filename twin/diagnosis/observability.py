@@ -109,7 +109,7 @@ def _alike(signatures: np.ndarray, names: np.ndarray) -> Iterator[list[str]]:
     apart = np.maximum.outer(size, size) * np.sqrt(np.abs(1 - cosine.clip(min=0) ** 2))
     waiting = np.ones(len(names), bool)
     for number in range(len(names)):
-        group = waiting & (apart[number] < _VISIBLE)
+        group = waiting & (apart[number] < 2 * _VISIBLE)
         if waiting[number] and group.sum() > 1:
             yield names[group].tolist()
             waiting &= ~group

@@ -17,17 +17,18 @@ import numpy as np
 
 from twin.diagnosis.belief import Belief, Cause, Frame
 from twin.diagnosis.filter import Filter
-from twin.diagnosis.floors import smallest_size
 from twin.diagnosis.signatures import Lead, Signatures
 from twin.diagnosis.weighing import chance_limit
 from twin.errors import SolveError
 
-# Where the readings cannot choose, the fault of the pipe is named first: missing it costs more.
-PRICES = {"blockage": 15.0, "leak": 15.0, "sensor": 19.0, "change": 4.0}
+PACE_PROVEN = 40.0
+"""The cost by which readings show beyond doubt that they have linepack, or have none."""
+
+_PRICE_OF_FAULT, _PRICE_OF_CHANGE = 15.0, 4.0
 _PRICE_OF_LESS_FRICTION = 24.0
 _PRICE_OF_SWAP = 10.0
 _PRICE_OF_OTHER_PACE = 1.0
-_DISCOUNT_IF_FLAT = 9.0
+_DISCOUNT_IF_FLAT = 10.0
 _SHORTLIST = 6
 _WEAKEST_LEAD = 12.0
 _ONSET_MARGIN = 5
@@ -63,31 +64,52 @@ class Review:
         if cause.kind == "change" and friction.start <= cause.item < friction.stop:
             return _PRICE_OF_LESS_FRICTION
         flat = cause.kind == "sensor" and self.flat[cause.item]
-        return PRICES[cause.kind] - _DISCOUNT_IF_FLAT * flat
+        return (
+            _PRICE_OF_CHANGE
+            if cause.kind == "change"
+            else _PRICE_OF_FAULT - _DISCOUNT_IF_FLAT * flat
+        )
 
     def rivals(self, leads: Sequence[Lead], doubts: Mapping[Cause, Sequence[Lead]]) -> list[Rival]:
-        """Nothing new, each of the best leads, and each standing fault swapped for a doubt."""
+        """Nothing new, each of the best leads, and each standing fault mended or swapped."""
         leads = _shortlist(leads)
-        age = max((lead.age for lead in leads if lead.chi2 > 0.7 * leads[0].chi2), default=0)
-        split = max(len(self.frames) - max(age, self.recent) - _ONSET_MARGIN, 0)
+        split = self._split(leads)
         before = self._replay(self.checkpoint, self.frames[:split]).belief
         found = [self._try(before, split, added) for added in [(), *((lead,) for lead in leads)]]
         for cause, others in doubts.items():
+            if leads:
+                mended = leads[0]._replace(
+                    cause=Cause("change", before.slot(cause)), size=-before.size(cause)
+                )
+                found.append(self._try(before, split, (mended,)))
             found += [self._try(self.checkpoint, 0, (lead,), cause) for lead in others]
         best = min(found, key=lambda rival: rival.cost)
         if best.excess > 0 and best.leads and not best.dropped:
             found += self._pairs(before, split, best.leads[0])
         return [rival for rival in found if math.isfinite(rival.cost)]
 
-    def at_other_pace(self, with_faults: bool) -> list[Rival]:
-        """Rivals that take the readings to be steady if the checkpoint does not, or the reverse."""
+    def _split(self, leads: Sequence[Lead]) -> int:
+        """How many of the frames came before the trouble."""
+        age = max((lead.age for lead in leads if lead.chi2 > 0.7 * leads[0].chi2), default=0)
+        return max(len(self.frames) - max(age, self.recent) - _ONSET_MARGIN, 0)
+
+    def cost_of_other_pace(self, frames: int) -> float:
+        """What the first frames cost more if they are taken to be steady, or the reverse."""
+        other = replace(self.checkpoint, steady=not self.checkpoint.steady)
+        paces = [self._replay(start, self.frames[:frames]) for start in (other, self.checkpoint)]
+        return paces[0].cost - paces[1].cost
+
+    def at_other_pace(self, leads: Sequence[Lead]) -> list[Rival]:
+        """Rivals that take the readings to be steady if the checkpoint does not, or the reverse.
+
+        On a calm line one pace gains a little on each scan, merely by expecting less movement.
+        That is no evidence, so it is taken back.
+        """
+        calm = self.cost_of_other_pace(self._split(leads))
+        price = _PRICE_OF_OTHER_PACE - (calm if abs(calm) < PACE_PROVEN else 0.0)
         start = replace(
-            self.checkpoint,
-            steady=not self.checkpoint.steady,
-            cost=self.checkpoint.cost + _PRICE_OF_OTHER_PACE,
+            self.checkpoint, steady=not self.checkpoint.steady, cost=self.checkpoint.cost + price
         )
-        if not with_faults:
-            return [self._replay(start, self.frames)]
         signatures = Signatures(self.filter.network.unknowns, start)
         self._replay(start, self.frames, (), signatures)
         return replace(self, checkpoint=start).rivals(signatures.leads(_WEAKEST_LEAD), {})
@@ -117,11 +139,11 @@ class Review:
 
     def _with(self, belief: Belief, lead: Lead) -> Belief:
         """A cause starts from nothing. It may jump, or creep at about the pace that it has shown."""
-        network, walk = self.filter.network, 2 * abs(lead.size) / max(lead.age, 4)
+        scans = max(lead.age, 4)
+        walk = abs(lead.size) * min(2 / scans, 0.3 * math.sqrt(scans / lead.chi2))
         if lead.cause.kind == "change":
             return belief.with_walk(lead.cause.item, walk)
-        walk = min(walk, smallest_size(network, lead.cause, belief, self.frames[-1]) / 2)
-        belief = belief.with_fault(network.fault(lead.cause, belief))
+        belief = belief.with_fault(self.filter.network.fault(lead.cause, belief))
         return belief.with_walk(belief.slot(lead.cause), walk)
 
     def _replay(

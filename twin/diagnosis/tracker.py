@@ -19,7 +19,7 @@ from twin.diagnosis.creep import Creep
 from twin.diagnosis.filter import Filter
 from twin.diagnosis.floors import smallest_size
 from twin.diagnosis.network import Network
-from twin.diagnosis.review import Review, Rival
+from twin.diagnosis.review import PACE_PROVEN, Review, Rival
 from twin.diagnosis.screen import SLOWEST_SCAN, WARM_UP, Screen
 from twin.diagnosis.signatures import Lead, Signatures
 from twin.diagnosis.verdict import Verdict, judge, judge_old
@@ -32,7 +32,6 @@ _MOST_FRAMES = 160
 _PATIENCE = 10
 _SCANS_TO_MISMATCH, _SCANS_TO_MATCH = 25, 60
 _FAILURES_TO_RESTART = 3
-_PACE_PROVEN = 30.0
 
 
 @dataclass
@@ -207,10 +206,12 @@ class Tracker:
         assert self.signatures
         review = self._review()
         doubts = {cause: case.candidates[:3] for cause, case in self.cases.items()}
-        rivals = review.rivals(self.signatures.leads(0.0), doubts)
+        leads = self.signatures.leads(1.0)
+        rivals = review.rivals(leads, doubts)
         fits = any(rival.excess <= 0 for rival in rivals)
-        if self._has_pipes and not (self.progress.pace_known and fits):
-            rivals += review.at_other_pace(with_faults=True)
+        proven = self.progress.pace_known and not self.checkpoints[0].steady
+        if self._has_pipes and not (proven and fits):
+            rivals += review.at_other_pace(leads)
         return rivals
 
     def _act(self, verdict: Verdict) -> None:
@@ -275,9 +276,6 @@ class Tracker:
         if progress.pace_known or progress.frames < progress.next_pace_check or not self._has_pipes:
             return False
         progress.next_pace_check = 2 * progress.frames
-        (other,) = self._review().at_other_pace(with_faults=False)
-        advantage = self.belief.cost - other.cost
-        progress.pace_known = abs(advantage) > _PACE_PROVEN
-        if advantage > _PACE_PROVEN / 3:
-            self._settle(other.belief)
-        return advantage > _PACE_PROVEN / 3
+        cost = self._review().cost_of_other_pace(len(self.frames))
+        progress.pace_known = not self.belief.steady and cost > PACE_PROVEN
+        return False

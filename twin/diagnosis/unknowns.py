@@ -24,7 +24,7 @@ _OFFTAKE = (0.5, 0.01)
 _SETTING = (0.1, 1e-3)
 _HEAD = (0.15, 1e-3)
 _SMALLEST_OFFTAKE = 0.02
-_FRICTION_OF_ONE, _FRICTION_OF_ALL, _FRICTION_A_DAY = 0.12, 0.2, 0.01
+_FRICTION_OF_ONE, _FRICTION_OF_ALL, _FRICTION_A_DAY = 0.09, 0.2, 0.01
 _BIAS_A_DAY = 0.1
 # Meters that read volume share the error of the gas density.
 _DENSITY = 0.04
@@ -100,6 +100,9 @@ class Unknowns:
     def movement(self, mean: np.ndarray, frame: Frame, dt: float) -> np.ndarray:
         """The variance that each unknown gains over a scan of `dt` seconds."""
         variance = self._shares(mean, frame, 1) ** 2 * max(dt / 60, 1.0)
+        # Linepack turns a small step of a held pressure into a large flow, so this one is spared
+        # the allowance that the others have on every scan, however short.
+        variance[self.pressure] *= min(dt / 60, 1.0)
         variance[self.bias] = (_BIAS_A_DAY * self._meters.bias) ** 2 * dt / _DAY
         variance[self.friction] = _FRICTION_A_DAY**2 * dt / _DAY
         settings = frame.inputs.setting[self.set_links[len(self._is_ratio) :]].tolist()

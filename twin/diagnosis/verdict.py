@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 from twin.diagnosis.belief import Belief, Cause, Frame
 from twin.diagnosis.floors import smallest_size
 from twin.diagnosis.network import Network
-from twin.diagnosis.review import Review, Rival
+from twin.diagnosis.review import PACE_PROVEN, Review, Rival
 from twin.diagnosis.signatures import Lead, Signatures
 
 # A rival that costs less than this much more than the best cannot be ruled out.
 _MARGIN = 5.0
 _RULED_OUT = 14.0
+# Of causes that fit about equally well, one of the pipe is named first: missing it costs more.
+# A leak that looks like a blockage would have to be a very large one.
+_HANDICAP = {"blockage": 0.0, "leak": 3.0, "sensor": 7.0, "change": 0.0}
+_HANDICAP_OF_RUPTURE, _RUPTURE = 10.0, 0.5
+_LEAST_EVIDENCE = 3.0
 _OVERWHELMING = 150.0
 _UNEXPLAINED_SHARE = 0.05
 # Old signatures have gathered errors of the model too, so they must stand out further.
@@ -33,45 +39,61 @@ def judge(network: Network, rivals: Sequence[Rival], frame: Frame, patient: bool
     """While `patient`, a close call waits for more scans."""
     if not rivals:
         return Verdict("misfit")
-    best = min(rivals, key=lambda rival: rival.cost)
+    cheapest = min(rivals, key=lambda rival: rival.cost)
     harmless = [rival for rival in rivals if not rival.faults]
     unchanged = min((rival.excess for rival in harmless if not rival.leads), default=math.inf)
-    if best.excess > max(_UNEXPLAINED_SHARE * unchanged, 0.0):
+    if cheapest.excess > max(_UNEXPLAINED_SHARE * unchanged, 0.0):
         return Verdict("misfit")
-    lead_over_harmless = min((rival.cost for rival in harmless), default=math.inf) - best.cost
-    if not best.faults:
+    if not cheapest.faults:
         runner_up = min((rival.cost for rival in rivals if rival.faults), default=math.inf)
-        return Verdict("adopt" if runner_up - best.cost > _RULED_OUT else "wait", best)
-    over_floor = min(
-        abs(best.belief.size(lead.cause)) / smallest_size(network, lead.cause, best.belief, frame)
-        for lead in best.faults
-    )
-    if over_floor < 1:
-        return Verdict("dismiss" if over_floor < 0.3 else "wait")
-    margin = _MARGIN + max(best.excess, 0.0) + 0.01 * min(lead_over_harmless, 500.0)
-    named = {lead.cause for lead in best.faults}
+        as_it_was = rivals[0]
+        other_pace = cheapest.belief.steady != as_it_was.belief.steady
+        proven = other_pace and as_it_was.cost - cheapest.cost > PACE_PROVEN
+        return Verdict(
+            "adopt" if proven or runner_up - cheapest.cost > _RULED_OUT else "wait", cheapest
+        )
+    if (size := _over_floor(network, cheapest, frame)) < 1:
+        return Verdict("dismiss" if size < 0.3 else "wait")
+    cost_if_harmless = min((rival.cost for rival in harmless), default=math.inf)
+    evidence = cost_if_harmless - cheapest.cost
+    margin = _MARGIN + max(cheapest.excess, 0.0) + 0.01 * min(evidence, 300.0)
+    faulty = [rival for rival in rivals if rival.faults and _over_floor(network, rival, frame) >= 1]
+    rank = partial(_rank, throughput=frame.throughput)
+    best = min(faulty, key=rank)
     close = {
         lead.cause: lead._replace(size=rival.belief.size(lead.cause))
-        for rival in sorted(rivals, key=lambda rival: rival.cost)
+        for rival in sorted(faulty, key=rank)
         for lead in rival.faults
-        if rival.cost - _price(rival) < best.cost - _price(best) + margin
-        and lead.cause not in named
+        if (rival.cost < best.cost + margin or rank(rival) < rank(best) + margin)
+        and not best.belief.has(lead.cause)
     }
-    if lead_over_harmless < 3 or (close and patient and lead_over_harmless < _OVERWHELMING):
+    if cost_if_harmless - best.cost < _LEAST_EVIDENCE or (
+        close and patient and evidence < _OVERWHELMING
+    ):
         return Verdict("wait")
     return Verdict("adopt", best, tuple(close.values()))
 
 
-def _price(rival: Rival) -> float:
-    """The share of a rival's price that only orders the candidates, and rules none out."""
-    return 4.0 * sum(lead.cause.kind == "sensor" for lead in rival.leads)
+def _over_floor(network: Network, rival: Rival, frame: Frame) -> float:
+    return min(
+        abs(rival.belief.size(lead.cause)) / smallest_size(network, lead.cause, rival.belief, frame)
+        for lead in rival.faults
+    )
+
+
+def _rank(rival: Rival, throughput: float) -> float:
+    lost = sum(rival.belief.size(x.cause) for x in rival.faults if x.cause.kind == "leak")
+    rupture = _HANDICAP_OF_RUPTURE * min(lost / throughput / _RUPTURE, 1.0)
+    return rival.cost + rupture + sum(_HANDICAP[lead.cause.kind] for lead in rival.leads)
 
 
 def judge_old(review: Review, signatures: Signatures, belief: Belief) -> Verdict:
     """For trouble that began before the scans that are kept. It is faint, and so linear."""
     network, frame = review.filter.network, review.frames[-1]
     leads = signatures.leads(0.0)
-    cost: dict[Cause, float] = {x.cause: review.price(x.cause) - x.chi2 / 2 for x in leads}
+    cost: dict[Cause, float] = {
+        x.cause: review.price(x.cause) + _HANDICAP[x.cause.kind] - x.chi2 / 2 for x in leads
+    }
     best = min(leads, key=lambda lead: cost[lead.cause])
     if best.cause.kind == "change" or not signatures.goes_on(best):
         return Verdict("dismiss" if best.cause.kind == "change" else "wait")
