@@ -1,10 +1,12 @@
 """Degradation, surge and energy, on simulated machines."""
 
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import pytest
 
 from benchmarks.compressor_rig import DAY, HOUR, START, Follower, Rig, ramp, rig_site
+from device_sim.plant import Plant
 from twin.compressor.maps import fit_map
 from twin.files.site_file import load_site
 from twin.gas import make_gas
@@ -172,3 +174,22 @@ def test_a_cooler_and_a_machine_without_curves_use_the_network_estimate():
     # The gas is cooled by 4.6 K, of which throttling does 0.1 K; cp is about 2.95 kJ/(kg K).
     assert cooler["duty_w"] == pytest.approx(789.5 * 2950 * 4.5, rel=0.05)
     assert cooler["energy_j"] == pytest.approx(10 * 330e3 * cooler["duty_w"] / 18e6)
+
+
+@pytest.mark.parametrize("blamed", [set(), {"FT-C2"}])
+def test_the_mass_balance_tells_a_drifting_flow_meter_from_fouling(blamed):
+    site = load_site("station").replace(scan_interval=900.0)
+    plant, follower, drift = Plant(site, seed=1), Follower(site), ramp(0.08, 6 * HOUR, 3 * HOUR)
+    follower.board.faulty_sensors = blamed
+    for scan in plant.scans(13 * HOUR):
+        # The estimate has the right total, and believes the drifting meter.
+        wrong, flow = drift(scan.time) * scan.values["FT-C1"], plant.state.flow.copy()
+        flow[[site.link_index["C1"], site.link_index["C2"]]] += -wrong, wrong
+        follower.board.network = SimpleNamespace(
+            state=SimpleNamespace(
+                flow=flow, pressure=plant.state.pressure, temperature=plant.state.temperature
+            )
+        )
+        row = follower.step(Scan(scan.time, scan.values | {"FT-C1": scan.values["FT-C1"] - wrong}))
+    assert row["C1"]["head_scale"] < 0.97
+    assert not follower.raised

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from twin.compressor.energy import consumption
-from twin.compressor.instruments import joined_nodes, links_at
+from twin.compressor.instruments import headers_of
 from twin.compressor.optimizer import Setting, Span, Task, Unit, least_power, reachable
 from twin.errors import InputError
 from twin.files.names import did_you_mean
@@ -19,7 +19,6 @@ Json = dict[str, Any]
 Present = Mapping[str, Mapping[str, Any]]
 """By compressor, the fields of its row in the twin's results."""
 
-_FITTINGS = ("short_pipe", "valve", "resistor", "cooler")
 _ENDS = {"p1": "suction_pa", "t1": "suction_k", "p2": "discharge_pa"}
 _WORDS = {
     "flow": "flow",
@@ -51,8 +50,7 @@ def parallel_groups(site: Site, chosen: Sequence[str] = ()) -> list[list[Compres
     groups: dict[object, list[Compressor]] = {}
     for link in site.links:
         if isinstance(link, Compressor) and link.curves:
-            headers = _header(site, link, link.from_node), _header(site, link, link.to_node)
-            groups.setdefault(headers, []).append(link)
+            groups.setdefault(headers_of(site, link), []).append(link)
     known = [link.id for group in groups.values() for link in group]
     if not known:
         raise InputError(f"{site.name} has no compressor with curves")
@@ -64,17 +62,6 @@ def parallel_groups(site: Site, chosen: Sequence[str] = ()) -> list[list[Compres
     if not chosen:
         return list(groups.values())
     return [[link for g in groups.values() if any(x.id in chosen for x in g) for link in g]]
-
-
-def _header(site: Site, machine: Compressor, node: str) -> frozenset[str]:
-    """Where a machine's own branch, with its valves and fittings, meets others."""
-    passed = {machine.id}
-    while len(onward := [x for x in links_at(site, node) if x.id not in passed]) == 1:
-        if (link := onward[0]).kind not in _FITTINGS:
-            break
-        passed.add(link.id)
-        node = link.to_node if link.from_node == node else link.from_node
-    return frozenset(joined_nodes(site, node))
 
 
 def advise(

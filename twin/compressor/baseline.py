@@ -19,9 +19,8 @@ from twin.model import Snapshot
 
 _LEAST_SCATTER = 0.002
 _LEAST_BLOCKS = 8
+_PRECISE = 0.002
 _SIGMAS_OF_MAD = 1.4826
-# The share of the scatter beyond sensor noise that is taken to persist, and not to average out.
-_PERSISTENT = 0.5
 # Prior spreads of the slopes on flow, speed, ln p₁, ln T₁, steepness and flow squared: for a
 # machine that matches its curves, and in addition for each unit by which it misses them.
 _SLOPES = np.array([0.015, 0.02, 0.01, 0.1, 0.007, 0.03])
@@ -42,6 +41,11 @@ class Fit(NamedTuple):
     excess: float
     """The scatter of a block beyond what sensor noise explains."""
 
+    @property
+    def _persistent(self) -> float:
+        """The part of `excess` taken not to average out. Near the curves it is mostly noise."""
+        return min(self.excess / 2, 0.002 + 0.1 * abs(float(self.coefficients[0])))
+
     def loss(self, duty: np.ndarray, performance: np.ndarray, noise: np.ndarray) -> Loss:
         """The loss over some blocks. Those near the baseline's duties count for most."""
         terms = _terms(duty, self.centre)
@@ -57,7 +61,7 @@ class Fit(NamedTuple):
         mean = weights @ np.clip(shortfall, middle - reach, middle + reach)
         mean_terms = weights @ terms
         error = weights**2 @ variance + mean_terms @ self.covariance @ mean_terms
-        return Loss(-math.expm1(-mean), math.sqrt(error + (_PERSISTENT * self.excess) ** 2))
+        return Loss(-math.expm1(-mean), math.sqrt(error + self._persistent**2))
 
 
 class Baseline(NamedTuple):
@@ -66,6 +70,11 @@ class Baseline(NamedTuple):
     witnesses: dict[str, float]
     start: float
     end: float
+
+    @property
+    def is_precise(self) -> bool:
+        """Whether more blocks would add little to the head's level."""
+        return bool(self.fits[0] and self.fits[0].covariance[0, 0] < _PRECISE**2)
 
     def snapshot(self) -> Snapshot:
         return self._asdict() | {"fits": [fit and list(fit) for fit in self.fits]}

@@ -6,9 +6,13 @@ import math
 from statistics import median
 from typing import TypedDict
 
+from twin.compressor.duty import Duty
+from twin.compressor.instruments import mass_flow, parallel_meters
 from twin.compressor.observer import Observation
 from twin.model import Board, Snapshot
 from twin.scan import Scan
+from twin.site import Site
+from twin.site.compressor import Compressor
 from twin.site.sensors import Sensor
 
 SPAN = 900.0
@@ -16,6 +20,8 @@ _SPACING = SPAN / 30
 # How far the gas temperature may move unseen where the suction has no thermometer.
 _UNSEEN_TEMPERATURE = 10.0
 _ENDS = ("p1", "t1", "p2", "t2")
+BALANCE = ""
+"""Stands for the mass balance among the witnesses. No sensor can have this id."""
 
 
 class Block(TypedDict):
@@ -30,13 +36,15 @@ class Block(TypedDict):
     wander: list[float]
     """What it would move by if each transmitter were off by its own sigma."""
     effects: dict[str, list[float]]
-    """By p1, t1, p2 and t2: the change of `performance` for one more Pa or K."""
+    """The change of `performance` for one more Pa or K of p1, t1, p2 and t2, and by ln(flow)."""
     witnesses: dict[str, float]
-    """By second transmitter: its reading less that of the machine's own."""
+    """By second transmitter: its reading less the machine's own. The balance gives a share."""
 
 
 class Blocks:
-    def __init__(self, sensors: dict[str, list[Sensor]]) -> None:
+    def __init__(self, site: Site, machine: Compressor, sensors: dict[str, list[Sensor]]) -> None:
+        self._link = site.link_index[machine.id]
+        self._parallel = parallel_meters(site, machine)
         self._sensors = sensors
         self._samples: list[list[float]] = []
         self._witnesses: dict[str, list[float]] = {}
@@ -59,14 +67,26 @@ class Blocks:
         head = math.log(duty.head(corrections[0]) / duty.map_head)
         place = [duty.reduced_flow, r, math.log(duty.p1), math.log(duty.t1), steepness]
         self._samples.append([*place, head, corrections[1]])
-        for quantity in _ENDS:
-            own, *others = self._sensors[quantity] or [None]
-            for other in others:
-                usable = other.id in scan.values and other.id not in board.faulty_sensors
-                if own and own.id in scan.values and usable:
-                    difference = scan.values[other.id] - scan.values[own.id]
-                    self._witnesses.setdefault(other.id, []).append(difference)
+        self._hear_witnesses(duty, scan, board)
         return self._close(seen, scan) if scan.time - self._opened >= SPAN else None
+
+    def _hear_witnesses(self, duty: Duty, scan: Scan, board: Board) -> None:
+        for quantity in _ENDS:
+            names = [sensor.id for sensor in self._sensors[quantity]]
+            for other in names[1:]:
+                if scan.values.keys() >= {names[0], other} and other not in board.faulty_sensors:
+                    difference = scan.values[other] - scan.values[names[0]]
+                    self._witnesses.setdefault(other, []).append(difference)
+        if board.network:
+            # What the other machines' meters leave of the total. They count even if diagnosis has
+            # left them out: between two meters in parallel it may have blamed the wrong one.
+            flows, density = board.network.state.flow, board.gas.density(duty.p1, duty.t1)
+            left = flows[self._link] + sum(
+                flows[index] - mass_flow(meter, scan.values[meter.id], board.gas, density)
+                for index, meter in self._parallel.items()
+                if meter.id in scan.values
+            )
+            self._witnesses.setdefault(BALANCE, []).append(float(left) / density / duty.flow - 1)
 
     def discard(self) -> None:
         self._samples, self._witnesses = [], {}
@@ -76,7 +96,7 @@ class Blocks:
             median(known) if (known := [x for x in column if not math.isnan(x)]) else math.nan
             for column in zip(*self._samples, strict=True)
         )
-        effects = _effects(seen)
+        effects = _effects(seen) | {"flow": [-place[-1], 0.0]}
         wander = self._wander(effects, place[-1], scan)
         # A median is a quarter noisier than a mean.
         averaging = min(1.25 / math.sqrt(len(self._samples)), 1.0)
@@ -96,12 +116,12 @@ class Blocks:
         return block
 
     def _wander(self, effects: dict[str, list[float]], steepness: float, scan: Scan) -> list[float]:
-        shares = {"flow": [steepness, 0.0], "speed": [2 - steepness, 0.0]}
+        effects = effects | {"speed": [steepness - 2, 0.0]}
         moves = []
         for quantity, sensors in self._sensors.items():
             if sensors and (value := scan.values.get(sensors[0].id)):
-                noise = sensors[0].noise(value) / (value if quantity in shares else 1)
-                moves.append([noise * effect for effect in (effects | shares)[quantity]])
+                noise = sensors[0].noise(value) / (value if quantity not in _ENDS else 1)
+                moves.append([noise * effect for effect in effects[quantity]])
         return [math.hypot(*column) for column in zip(*moves, strict=True)]
 
     def snapshot(self) -> Snapshot:

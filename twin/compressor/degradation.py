@@ -1,8 +1,8 @@
 """Judges lost head and efficiency against a fixed baseline. Online learning has no part in it.
 
 The baseline is the first 16 blocks of running. If the machine is still in good order after a day,
-it is fitted once more on that whole day, to take in the swing of demand. Losses are judged over
-the last two hours and the last day of blocks.
+it is fitted again on that whole day, to take in the swing of demand; with noisy or sparse readings,
+on up to four days. From then on it is fixed. Losses are judged over the last 8 and 96 blocks.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from datetime import datetime
 import numpy as np
 
 from twin.compressor.baseline import Baseline, Loss, fit_baseline
-from twin.compressor.blocks import Block, Blocks
+from twin.compressor.blocks import BALANCE, Block, Blocks
 from twin.compressor.observer import Observation
 from twin.files.times import find_zone
 from twin.model import Board, Snapshot
@@ -23,6 +23,7 @@ from twin.site.compressor import Compressor
 from twin.site.sensors import Sensor
 
 _BASELINE_BLOCKS = 16
+_BASELINE_DAYS = 4
 _SHORT, _LONG = 8, 96
 _DAY = 86_400.0
 _QUIET_SPELL = 2000 * _DAY
@@ -33,14 +34,14 @@ _DUTY, _PERFORMANCE, _NOISE, _WANDER, _EXCUSE, _TIME = slice(5), 5, 7, 9, 11, 13
 
 class Degradation:
     def __init__(self, site: Site, machine: Compressor, sensors: dict[str, list[Sensor]]) -> None:
-        self._machine, self._sensors = machine, sensors
+        self._site, self._machine, self._sensors = site, machine, sensors
         self._zone = find_zone(site.timezone)
         since = machine.baseline_from
         self._since = since.replace(tzinfo=since.tzinfo or self._zone).timestamp() if since else 0.0
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self._blocks = Blocks(self._sensors)
+        self._blocks = Blocks(self._site, self._machine, self._sensors)
         self._began = math.inf
         self._gathered: list[Block] = []
         self._baseline: Baseline | None = None
@@ -91,21 +92,19 @@ class Degradation:
                 self._losses[index] = self._raised_at[index] = None
 
     def _gather(self, block: Block) -> None:
+        if self._baseline and any(self._suspect(loss) for loss in self._losses):
+            self._gathered = []
+            return
         self._gathered.append(block)
-        whole_day = block["time"] - self._began >= _DAY
-        if not self._baseline:
-            if len(self._gathered) < _BASELINE_BLOCKS:
-                return
+        days = (block["time"] - self._began) // _DAY
+        due = not self._baseline or days > (self._baseline.end - self._began) // _DAY
+        if due and len(self._gathered) >= _BASELINE_BLOCKS:
             self._baseline = fit_baseline(self._gathered)
-        elif any(self._suspect(loss) for loss in self._losses):
-            self._gathered = []
-        elif whole_day:
-            self._baseline = fit_baseline(self._gathered)
-        if whole_day:
-            self._gathered = []
+            if days >= (1 if self._baseline.is_precise else _BASELINE_DAYS):
+                self._gathered = []
 
     def _suspect(self, loss: Loss | None) -> bool:
-        return bool(loss and loss.value > max(self._machine.max_degradation / 2, 2 * loss.sigma))
+        return bool(loss and loss.value > max(self._machine.max_degradation / 2, 3 * loss.sigma))
 
     def _excuse(self, block: Block, baseline: Baseline) -> list[float]:
         """How much of each loss goes away if the transmitters that disagree are outvoted.
@@ -114,10 +113,11 @@ class Degradation:
         """
         excuse = [0.0, 0.0]
         for quantity, effects in block["effects"].items():
+            others = [other.id for other in self._sensors[quantity][1:]]
             shifts = [
-                block["witnesses"][other.id] - baseline.witnesses[other.id]
-                for other in self._sensors[quantity][1:]
-                if other.id in block["witnesses"] and other.id in baseline.witnesses
+                block["witnesses"][name] - baseline.witnesses[name]
+                for name in ([BALANCE] if quantity == "flow" else others)
+                if name in block["witnesses"] and name in baseline.witnesses
             ]
             for index, effect in enumerate(effects):
                 votes = sorted([0.0, *(effect * shift for shift in shifts)])

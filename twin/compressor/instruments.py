@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from twin.gas import Gas
 from twin.site import Site
 from twin.site.compressor import Compressor
 from twin.site.elements import Link, ShortPipe
 from twin.site.sensors import Sensor
+
+_FITTINGS = ("short_pipe", "valve", "resistor", "cooler")
 
 
 def find_instruments(site: Site, machine: Compressor) -> dict[str, list[Sensor]]:
@@ -13,8 +16,8 @@ def find_instruments(site: Site, machine: Compressor) -> dict[str, list[Sensor]]
 
     The others measure the same thing, so they can take over or bear witness against it.
     """
-    suction = joined_nodes(site, machine.from_node)
-    discharge = joined_nodes(site, machine.to_node)
+    suction = _joined(site, machine.from_node)
+    discharge = _joined(site, machine.to_node)
     shared = sum(link.to_node == machine.to_node for link in site.links) > 1
     # Where two streams meet, the temperature is that of the mixture.
     own_discharge = [
@@ -32,6 +35,38 @@ def find_instruments(site: Site, machine: Compressor) -> dict[str, list[Sensor]]
     }
 
 
+def mass_flow(meter: Sensor, value: float, gas: Gas, suction_density: float) -> float:
+    densities = {"standard_flow": gas.standard_density, "actual_flow": suction_density}
+    return value * densities.get(meter.unit.dimension, 1.0)
+
+
+def headers_of(site: Site, machine: Compressor) -> tuple[frozenset[str], frozenset[str]]:
+    """The nodes of its suction and discharge headers. Machines in parallel have the same."""
+    return _header(site, machine, machine.from_node), _header(site, machine, machine.to_node)
+
+
+def parallel_meters(site: Site, machine: Compressor) -> dict[int, Sensor]:
+    """By link index, the flow meter of each other machine between the same headers."""
+    headers = headers_of(site, machine)
+    return {
+        index: meters[0]
+        for index, link in enumerate(site.links)
+        if isinstance(link, Compressor) and link is not machine
+        if headers_of(site, link) == headers and (meters := _meters(site, link))
+    }
+
+
+def _header(site: Site, machine: Compressor, node: str) -> frozenset[str]:
+    """Where a machine's own branch, with its valves and fittings, meets others."""
+    passed = {machine.id}
+    while len(onward := [x for x in _links_at(site, node) if x.id not in passed]) == 1:
+        if (link := onward[0]).kind not in _FITTINGS:
+            break
+        passed.add(link.id)
+        node = link.to_node if link.from_node == node else link.from_node
+    return frozenset(_joined(site, node))
+
+
 def _node_of(site: Site, sensor: Sensor) -> str | None:
     """The node that a sensor sits at, or next to."""
     if sensor.at not in site.link_index:
@@ -40,11 +75,11 @@ def _node_of(site: Site, sensor: Sensor) -> str | None:
     return link.to_node if sensor.end == "to" else link.from_node
 
 
-def joined_nodes(site: Site, node: str) -> list[str]:
+def _joined(site: Site, node: str) -> list[str]:
     """The node and, nearest first, those that short pipes hold at its pressure."""
     nodes = [node]
     for known in nodes:
-        for link in links_at(site, known):
+        for link in _links_at(site, known):
             if isinstance(link, ShortPipe):
                 nodes.extend({link.from_node, link.to_node}.difference(nodes))
     return nodes
@@ -64,7 +99,7 @@ def _meters(site: Site, machine: Compressor) -> list[Sensor]:
     meters = site.sensors_at(machine.id, "flow")
     for name, end in ((machine.from_node, "to"), (machine.to_node, "from")):
         node = site.nodes[site.node_index[name]]
-        others = [link for link in links_at(site, name) if link is not machine]
+        others = [link for link in _links_at(site, name) if link is not machine]
         if not others:
             meters += site.sensors_at(name, "flow")
         elif len(others) == 1 and not (node.offtake or node.pressure):
@@ -81,5 +116,5 @@ def _meters(site: Site, machine: Compressor) -> list[Sensor]:
     ]
 
 
-def links_at(site: Site, node: str) -> list[Link]:
+def _links_at(site: Site, node: str) -> list[Link]:
     return [link for link in site.links if node in (link.from_node, link.to_node)]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from twin.compressor.duty import Duty
-from twin.compressor.instruments import find_instruments
+from twin.compressor.instruments import find_instruments, mass_flow
 from twin.compressor.maps import fit_map
 from twin.compressor.repeats import Repeats
 from twin.model import Board, Snapshot
@@ -153,10 +153,7 @@ class Observer:
         density = board.gas.density(p1, t1)
         for meter in self.sensors["flow"]:
             if (value := self._reading(meter.id, scan, board)) is not None:
-                if meter.unit.dimension == "actual_flow":
-                    return value
-                standard = meter.unit.dimension == "standard_flow"
-                return value * (board.gas.standard_density if standard else 1) / density
+                return mass_flow(meter, value, board.gas, density) / density
         if board.network and self._ask_network("flow", board):
             return float(board.network.state.flow[self._link]) / density
         return None

@@ -68,11 +68,11 @@ class Unit:
         """The machine passing `flow` at the task's pressures, or None if no speed does that."""
         link, curves = self.link, fit_map(self.link.curves)
         volume = flow / gas.density(task.p1, task.t1)
-        efficiency = link.efficiency
+        efficiency, speed = link.efficiency, 0.0
         # Head depends a little on efficiency, which depends on the speed that the head needs.
         for _ in range(3):
             head = physics.polytropic_head(gas, task.p1, task.t1, task.p2, efficiency)
-            if not (speed := curves.speed_for(volume, head / self.head_scale)):
+            if not (speed := curves.speed_for(volume, head / self.head_scale) or 0.0):
                 return None
             efficiency = self.efficiency_scale * curves.efficiency(volume, speed)
         power = shaft_power(link, flow, head, efficiency)

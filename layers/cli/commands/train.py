@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -53,7 +53,7 @@ def command(
             f"{file or folder}: no compressor has {training.LEAST_ROWS} rows in which it runs "
             "with all of its readings good"
         )
-    report = {}
+    report: dict[str, dict[str, Any]] = {}
     for name, observer in observers.items():
         store = WeightStore(folder / "models", name, observer.curves.fingerprint)
         result = training.train(rows[name], store, epochs, options.progress, name)
