@@ -7,7 +7,7 @@ from tests.hydraulics.networks import CURVES, held, link, network, pipe, takes
 from twin.errors import InputError
 from twin.forecast import LimitWatch, look_ahead, look_ahead_from_file
 from twin.forecast.changes import read_changes
-from twin.hydraulics import Hydraulics
+from twin.hydraulics import Hydraulics, Restriction
 from twin.model import Board, NetworkEstimate
 from twin.scan import Scan
 from twin.site import Compressor, Regulator, Sensor
@@ -27,13 +27,16 @@ SITE = network(
 )
 
 
-def start():
+def start(restrictions=()):
     hydraulics = Hydraulics(SITE, cell_length=10e3, order=1)
-    return NetworkEstimate(hydraulics, hydraulics.inputs(), hydraulics.steady())
+    inputs = hydraulics.inputs()
+    inputs.restrictions += restrictions
+    return NetworkEstimate(hydraulics, inputs, hydraulics.steady(inputs))
 
 
-def test_with_no_change_nothing_moves():
-    answer = json.loads(json.dumps(look_ahead(SITE, start(), [], 3600).as_json()))
+@pytest.mark.parametrize("restrictions", [[], [Restriction("P2", 3e3, 200.0)]])
+def test_with_no_change_nothing_moves(restrictions):
+    answer = json.loads(json.dumps(look_ahead(SITE, start(restrictions), [], 3600).as_json()))
     assert (answer["time_s"][0], answer["time_s"][-1]) == (0, 3600)
     assert np.ptp(answer["nodes"]["M3"]["pressure_pa"]) < 500
     assert (answer["crossings"], answer["failure"]) == ([], None)

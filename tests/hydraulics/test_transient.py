@@ -204,8 +204,14 @@ def test_derivatives_match_finite_differences(order, dt):
     ]
     linear = hydraulics.linearise(before, run(before.x, inputs), inputs, dt)
     derivatives = linear.sensitivity(
-        pressure=[0], offtake=[10], setting=[1, 2, 5, 7], friction=[6], head=[2], drag=[face], leak=[cell]
-    )  # fmt: skip
+        pressure=[0],
+        offtake=[10],
+        setting=[1, 2, 5, 7],
+        friction=[6],
+        head=[2],
+        drag=[face],
+        leak=[cell],
+    )
     scale = np.where(np.arange(grid.size) < grid.points, 1e4, 1.0)
     for column, (nudge, size) in zip(derivatives.T, nudges, strict=True):
         ends = []

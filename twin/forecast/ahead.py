@@ -108,7 +108,7 @@ def look_ahead(
     waiting = read_changes(site, estimator.gas, changes, network.inputs)
     if late := [change.text for change in waiting if change.time >= horizon]:
         raise InputError(f"change {late[0]!r} comes after the horizon, {duration_text(horizon)}")
-    cells = np.maximum(estimator.grid.counts, cell_counts(site, usual_cell_length(site), None))
+    cells = _cells(site, network)
     run = Run(Hydraulics(estimator.site, estimator.gas, cells=cells), network.state, network.inputs)
     for time in _step_ends(horizon, waiting):
         while waiting and waiting[0].time < time:
@@ -127,6 +127,17 @@ def look_ahead_from_file(site: Site, changes: Sequence[str], horizon: float) -> 
     hydraulics = Hydraulics(site, cell_length=usual_cell_length(site))
     start = NetworkEstimate(hydraulics, hydraulics.inputs(), hydraulics.steady())
     return look_ahead(site, start, changes, horizon)
+
+
+def _cells(site: Site, network: NetworkEstimate) -> np.ndarray:
+    """At least the usual cells. A pipe with a fault keeps the estimator's: its profile has a
+    kink, and interpolating across that would start the forecast with a jolt."""
+    counts, inputs = network.state.grid.counts, network.inputs
+    cells = np.maximum(counts, cell_counts(site, usual_cell_length(site), None))
+    for name, _, _ in (*inputs.restrictions, *inputs.leaks):
+        link = site.link_index[name] if isinstance(name, str) else name
+        cells[link] = counts[link] or cells[link]
+    return cells
 
 
 def _step_ends(horizon: float, changes: Sequence[Change]) -> list[float]:

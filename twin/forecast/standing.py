@@ -38,7 +38,7 @@ def stored(findings: Sequence[Finding]) -> list[Snapshot]:
 
 def restored(site: Site, rows: Sequence[Snapshot]) -> list[Finding]:
     return [
-        Finding(**row | {"explains": tuple(map(tuple, row["explains"]))})
+        dataclasses.replace(Finding(**row), explains=tuple(map(tuple, row["explains"])))
         for row in rows
         if row["asset"] in site.node_index
     ]

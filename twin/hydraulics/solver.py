@@ -26,7 +26,8 @@ from twin.hydraulics.topology import Topology, switches
 from twin.site import Site
 
 _MOST_THERMAL_ROUNDS = 500
-_TEMPERATURE_TOLERANCE = 1e-6
+# In K: the change at which temperatures have settled, and the same where they are slow to.
+_CLOSE, _CLOSE_ENOUGH = 1e-6, 1e-2
 # Over a longer step the temperatures are carried again, by the new flows.
 _LONG_STEP = 300.0
 
@@ -96,8 +97,10 @@ class Hydraulics:
         islands = topology.islands
         if islands:
             check_islands(self.grid, inputs, islands, leak)
-        start, known = self._unknowns(guess) if guess else (None, None)
-        temperatures = known if self._heat and guess else self._fixed_temperatures(inputs)
+        start, temperatures = None, self._fixed_temperatures(inputs)
+        if guess:
+            start, guessed = self._unknowns(guess)
+            temperatures = guessed if self._heat else temperatures
         x, offtake = self._settle(inputs, start, temperatures)
         if islands and not guess:
             self._fill_islands(x, topology)
@@ -239,7 +242,7 @@ class Hydraulics:
             change = share * wanted
             temperatures = temperatures + change
             x, offtake = self._settle(inputs, x, temperatures)
-            if np.abs(change).max() < _TEMPERATURE_TOLERANCE:
+            if np.abs(change).max() < (_CLOSE if count < 100 else _CLOSE_ENOUGH):
                 return x, offtake, temperatures
         asset = self.grid.asset_of(int(np.abs(change).argmax()))
         raise SolveError(f"the temperature does not settle at {asset}", [asset])

@@ -142,7 +142,7 @@ def regrid(state: State, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     squares = grid.along_pipes(state.pressure**2)
     temperatures = grid.along_pipes(state.temperature)
     flows = state.flow[grid.face_link]
-    for link in np.flatnonzero((old.counts > 0) & (grid.counts > 0)):
+    for link in np.flatnonzero((old.counts > 0) & (grid.counts > 0)).tolist():
         cells, faces = grid.cells(link), grid.faces(link)
         points = [old.from_node[link], *old.cells(link), old.to_node[link]]
         positions = [0.0, *old.point_position[old.cells(link)], old.length[link]]
