@@ -8,9 +8,8 @@ intervals, and the same point of every interval then keeps them all.
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from twin.files.gaslib.graphs import reachable
 from twin.files.gaslib.routing import Routing
 from twin.gas import make_gas
 from twin.site.compressor import Compressor
@@ -29,20 +28,16 @@ def find_zones(routing: Routing) -> np.ndarray:
     its own if nothing sets the pressure before it.
     """
     working = sorted(set(routing.stations) - routing.closed - routing.backward)
-    parts = routing.parts({*routing.closed, *working})
-    zones = np.array([parts[node] for node in range(len(routing.site.nodes))])
+    zones = routing.parts({*routing.closed, *working}).labels()
+    count = zones.max() + 1
     inlets, outlets = np.array([routing.ends[n] for n in working], int).reshape(-1, 2).T
     both_ways = np.array([isinstance(routing.site.links[n], Compressor) for n in working], bool)
     while True:
-        steps = coo_array(
-            (np.ones(len(working)), (zones[inlets], zones[outlets])), (len(zones),) * 2
-        )
-        zones = connected_components(steps, connection="strong")[1][zones]
+        reach = reachable(count, zones[inlets], zones[outlets])
+        zones = (reach & reach.T).argmax(axis=1)[zones]
         before, after = zones[inlets], zones[outlets]
-        is_set = np.isin(np.arange(len(zones)), zones[routing.held])
-        for _ in working:
-            is_set[after[is_set[before]]] = True
-            is_set[before[is_set[after] & both_ways]] = True
+        sets = reachable(count, np.r_[before, after[both_ways]], np.r_[after, before[both_ways]])
+        is_set = sets[zones[routing.held]].any(axis=0)
         loose = np.flatnonzero(is_set[after] & ~is_set[before])
         if not len(loose):
             return zones

@@ -8,9 +8,9 @@ a pressure too high to run out, gives them for any level that is chosen afterwar
 from __future__ import annotations
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from twin.errors import SolveError
+from twin.files.gaslib.graphs import Parts
 from twin.files.imported import some
 from twin.hydraulics import Hydraulics
 from twin.site import Site
@@ -42,9 +42,9 @@ class Routing:
         while self._turn_stations():
             pass
 
-    def parts(self, without: set[int]) -> DisjointSet:
+    def parts(self, without: set[int]) -> Parts:
         """The sets of nodes that are joined by all links but these."""
-        parts = DisjointSet(range(len(self.site.nodes)))
+        parts = Parts(len(self.site.nodes))
         for number, ends in enumerate(self.ends):
             if number not in without:
                 parts.merge(*ends)
@@ -61,7 +61,9 @@ class Routing:
     def _largest_entries(self) -> list[int]:
         offtakes = [node.offtake or 0.0 for node in self.site.nodes]
         held = []
-        for part in map(sorted, self.parts(set()).subsets()):
+        labels = self.parts(set()).labels()
+        for label in range(labels.max() + 1):
+            part = np.flatnonzero(labels == label).tolist()
             held.append(min(part, key=offtakes.__getitem__))
             exits = [self.site.nodes[node].id for node in part if offtakes[node] > 0]
             if exits and offtakes[held[-1]] >= 0:
