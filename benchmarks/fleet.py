@@ -54,7 +54,7 @@ def measure(count, site, values, folder):
             time.sleep(max(start + len(values) - time.time(), 0))
             span = time.time() - start - WARM_UP
             row = {name: (cpu_seconds(g) - before[name]) / span for name, g in groups.items()}
-            health = list(run.http.get("/healthz").json()["sites"].values())
+            health = [run.get(f"/api/sites/{name}/health") for name in names]
             row["memory"] = sum(p.memory_full_info().pss for p in groups["twin"]) / 2**20
             row["lag"] = max(one["gauges"]["model_lag_s"] for one in health)
             row["backlog"] = max(one["gauges"]["influx_backlog_s"] for one in health)

@@ -28,9 +28,8 @@ def print_alerts(alerts: Sequence[Json]) -> None:
     print("Alerts (UTC):" if alerts else "No alerts.")
     for alert in alerts:
         until = f", cleared {_minute(alert['cleared_at'])}" if alert["cleared_at"] else ""
-        print(
-            printable(f"  {_minute(alert['raised_at'])}  {alert['kind']} {alert['asset']}{until}")
-        )
+        subject = printable(f"{alert['kind']} {alert['asset']}")
+        print(f"  {_minute(alert['raised_at'])}  {subject}{until}")
         print(indent(fill(printable(alert["message"]), 90), " " * 6))
 
 

@@ -34,7 +34,7 @@ def test_kill_9_under_load_loses_and_repeats_nothing(tmp_path, line, mosquitto, 
         run.reaches(made[-1])
         wait_until(lambda: influx.count("k") == 1500 * 7, what="every reading")
         events = run.events()
-        assert run.get("/healthz")["sites"]["line"]["counters"]["scans"] < 1200
+        assert run.get("/api/sites/line/health")["counters"]["scans"] < 1200
         run.stop()
 
     limit = [event for event, kind, _ in events if kind == "limit"]

@@ -26,10 +26,6 @@ def test_failing_sites_and_workers_do_not_disturb_the_rest(tmp_path, mosquitto, 
     def up():
         return [site["name"] for site in run.get("/api/sites") or () if site["ok"]]
 
-    def subscribed():
-        health = run.http.get("/healthz").json()["sites"]
-        return all(health[site.name]["subscribed"] for site in sites)
-
     with run:
         wait_until(lambda: up() == ["north", "south"], 120)
         problems = {site["name"]: str(site["problems"]) for site in run.get("/api/sites")}
@@ -39,7 +35,7 @@ def test_failing_sites_and_workers_do_not_disturb_the_rest(tmp_path, mosquitto, 
         assert run.http.get("/api/sites/typo/description").status_code == 503
         assert run.http.get("/api/sites/north/trend?asset=nowhere").status_code == 400
         rival.close()
-        wait_until(subscribed)
+        wait_until(lambda: len(up()) == 3)
 
         made = history(sites[0], 200, hot=lambda index: index > 50)
         for site in sites:

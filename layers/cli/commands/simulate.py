@@ -22,18 +22,17 @@ from layers.data.broker import Broker
 from twin.errors import InputError
 from twin.files.site_file import load_site
 
+_FAULT_HELP = (
+    '"KIND ASSET [start=10min] [duration=2h] [ramp=5min] [size=50%] [position=40%]". '
+    f"May be repeated. Kinds: {', '.join(FAULTS)}."
+)
+
 
 @connection_options
 def command(
     source: SiteArgument,
     broker: Broker,
-    fault: Annotated[
-        list[str] | None,
-        typer.Option(
-            help='"KIND ASSET [start=10min] [duration=2h] [ramp=5min] [size=50%] [position=40%]". '
-            f"May be repeated. Kinds: {', '.join(FAULTS)}."
-        ),
-    ] = None,
+    fault: Annotated[list[str] | None, typer.Option(help=_FAULT_HELP)] = None,
     speed: Annotated[
         float, typer.Option(min=0, help="Simulated seconds a second; 0 is as fast as it goes.")
     ] = 1.0,
