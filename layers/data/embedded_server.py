@@ -1,4 +1,4 @@
-"""amqtt 0.12, with three faults mended that a first trial would run into."""
+"""amqtt 0.12, with two faults mended that a first trial would run into."""
 
 from __future__ import annotations
 
@@ -29,21 +29,6 @@ class Server(Broker):
             else:
                 rewound = _Rewound(reader, start)
                 await self._client_connected(listener_name, rewound, StreamWriterAdapter(writer))
-
-    async def _client_message_loop(self, client_session: Any, handler: Any) -> None:
-        """Passes on what a client sent before it left. amqtt drops it, though acknowledged."""
-        wait_disconnect = handler.wait_disconnect
-
-        async def wait_until_drained() -> Any:
-            packet = await wait_disconnect()
-            while True:
-                drained = client_session.delivered_message_queue.empty()
-                await asyncio.sleep(0.005)
-                if drained:
-                    return packet
-
-        handler.wait_disconnect = wait_until_drained
-        await super()._client_message_loop(client_session, handler)
 
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Any

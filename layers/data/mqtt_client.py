@@ -9,13 +9,16 @@ from __future__ import annotations
 
 import contextlib
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTv5
+from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.properties import VariableByteIntegers
 
 _CHUNK = 65_536
 _PUBACK = b"\x40\x02"
+_RETAIN, _QOS, _DUP = 0b0001, 0b0110, 0b1000
 
 
 class BufferedClient(Client):
@@ -28,6 +31,8 @@ class BufferedClient(Client):
         self._allowance = 0
         self._drained = False
         self.socket_error: OSError | None = None
+        self.deliver: Callable[[str, bytes, bool, int, bool], None] = lambda *_: None
+        """Takes each topic, payload, retain flag, packet id and repeat flag, at QoS 0 or 1."""
 
     def read_waiting(self) -> None:
         """Handles the packets that have arrived, up to about one chunk of them."""
@@ -47,6 +52,19 @@ class BufferedClient(Client):
     def acknowledge(self, packet_ids: Iterable[int]) -> None:
         """Queues a PUBACK for each, without the bookkeeping of paho's `ack`."""
         self._outbox += b"".join(_PUBACK + number.to_bytes(2) for number in packet_ids)
+
+    def _handle_publish(self) -> MQTTErrorCode:
+        """Skips the MQTT 5 properties, on which paho spends more than the twin on all the rest."""
+        flags, packet = self._in_packet["command"], bytes(self._in_packet["packet"])
+        at = 2 + int.from_bytes(packet[:2])
+        topic, number = packet[2:at].decode(errors="replace"), 0
+        if flags & _QOS:
+            number, at = int.from_bytes(packet[at : at + 2]), at + 2
+        if self.protocol == MQTTv5:
+            size, width = VariableByteIntegers.decode(packet[at : at + 4])
+            at += width + size
+        self.deliver(topic, packet[at:], bool(flags & _RETAIN), number, bool(flags & _DUP))
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if data := self._inbox.read(bufsize):

@@ -8,7 +8,6 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Self
 
-from paho.mqtt.client import MQTTMessage
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -105,7 +104,7 @@ class Publisher(Connection):
 
     def _opened(self, client: BufferedClient, resumed: bool, properties: Properties) -> None:
         client.on_publish = self._on_publish
-        client.on_message = self._on_message
+        client.deliver = self._on_message
         client.on_unsubscribe = lambda *_: self._surveyed.set()
         self._window = min(_WINDOW, getattr(properties, "ReceiveMaximum", _WINDOW))
         with self._changed:
@@ -132,6 +131,6 @@ class Publisher(Connection):
             if reason.is_failure:
                 self._refused = f"a message on {topic!r}: {reason}"
 
-    def _on_message(self, client: Any, _: Any, message: MQTTMessage) -> None:
-        if message.retain:
-            self._survey[message.topic] = bytes(message.payload)
+    def _on_message(self, topic: str, payload: bytes, retained: bool, *_: object) -> None:
+        if retained:
+            self._survey[topic] = payload

@@ -6,7 +6,6 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from paho.mqtt.client import MQTTMessage
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
@@ -66,7 +65,7 @@ class Subscription(Connection):
         raise NotImplementedError
 
     def _opened(self, client: BufferedClient, resumed: bool, properties: Properties) -> None:
-        client.on_message = self._on_message
+        client.deliver = self._on_message
         client.on_subscribe = self._on_subscribe
         options: dict[str, Any] = {"qos": 1}
         if self._mqtt5:
@@ -100,14 +99,10 @@ class Subscription(Connection):
             self.refused.append(self._unanswered[mid])
         del self._unanswered[mid]
 
-    def _on_message(self, client: Any, _: Any, message: MQTTMessage) -> None:
-        try:
-            topic = message.topic
-        except UnicodeDecodeError as error:
-            topic = error.object.decode(errors="replace")
+    def _on_message(
+        self, topic: str, payload: bytes, retained: bool, number: int, dup: bool
+    ) -> None:
         if not self._group:
             self._began_ns = time.monotonic_ns()
         self._last_ns = at = max(time.time_ns(), self._last_ns + 1000)
-        self._group.append(
-            Message(topic, bytes(message.payload), at, message.retain, message.mid, message.dup)
-        )
+        self._group.append(Message(topic, payload, at, retained, number, dup))

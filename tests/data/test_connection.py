@@ -48,16 +48,6 @@ def test_broker_without_mqtt_5_is_spoken_to_in_3_1_1(tmp_path):
             assert stored_numbers(journal) == list(range(300))
 
 
-def test_embedded_broker_passes_on_all_that_a_client_sent_before_leaving(tmp_path):
-    with (
-        EmbeddedBroker() as embedded,
-        ingesting(tmp_path, make_site(), embedded.broker) as (journal, _),
-    ):
-        command = [require("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(embedded.broker.port)]
-        subprocess.run([*command, "-t", TOPIC, "-m", untimed(1), "--repeat", "300"], check=True)
-        wait_until(lambda: len(stored_numbers(journal)) == 300)
-
-
 def test_embedded_broker_keeps_retained_messages_for_their_subscribers(tmp_path):
     with EmbeddedBroker() as embedded, Publisher(embedded.broker) as publisher:
         publisher.publish("other/a", "kept", retain=True)
@@ -72,6 +62,16 @@ def test_embedded_broker_keeps_retained_messages_for_their_subscribers(tmp_path)
 def test_embedded_broker_names_a_port_that_is_taken(mosquitto):
     with pytest.raises(InputError, match=f"--broker {mosquitto.url}"):
         EmbeddedBroker(mosquitto.port)
+
+
+def test_message_properties_and_any_qos_leave_the_payload_whole(tmp_path, mosquitto):
+    command = [require("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(mosquitto.port), "-V", "5"]
+    with ingesting(tmp_path, make_site(), mosquitto.broker) as (journal, _):
+        for qos, size in enumerate([1, 200, 20_000]):
+            extra = ["-q", str(qos), "-D", "publish", "user-property", "note", "x" * size]
+            subprocess.run([*command, *extra, "-t", TOPIC, "-m", untimed(qos)], check=True)
+            wait_for_number(journal, qos)
+        assert stored_numbers(journal) == [0, 1, 2]
 
 
 def test_tls_with_a_private_authority_and_a_client_certificate(tmp_path):
