@@ -9,6 +9,7 @@ are compromises between these.
 from __future__ import annotations
 
 import math
+from operator import mul
 from statistics import median
 
 from twin.model import Snapshot
@@ -17,10 +18,19 @@ _LOSS_MEMORY = 0.9
 _PREFERENCE = 4.0
 
 
+def shares_by_loss(losses: list[float], preference: float) -> list[float]:
+    """Shares that sum to one and fall exponentially as a loss exceeds the least."""
+    least = min(losses) + 1e-12
+    weights = [math.exp(preference * (1 - (loss + 1e-12) / least)) for loss in losses]
+    total = sum(weights)
+    return [weight / total for weight in weights]
+
+
 class Blend:
     def __init__(self) -> None:
         self._readings: list[float] = []
-        self._losses = [0.0] * 7
+        # Until there is a record, only the tracker counts: it alone can have been trained.
+        self._losses = [0.0] + [1e-6] * 6
 
     def guesses(self, tracked: float, local: float, *, follows_on: bool) -> tuple[float, ...]:
         """Without `follows_on`, the last readings are too old to say anything."""
@@ -30,10 +40,7 @@ class Blend:
         return tracked, local, both, last, usual, (both + usual) / 2, median((tracked, local, last))
 
     def best(self, guesses: tuple[float, ...]) -> float:
-        if not (least := min(self._losses)):
-            return guesses[self._losses.index(0.0)]
-        shares = [math.exp(_PREFERENCE * (1 - loss / least)) for loss in self._losses]
-        return sum(map(float.__mul__, shares, guesses)) / sum(shares)
+        return sum(map(mul, shares_by_loss(self._losses, _PREFERENCE), guesses))
 
     def learn(self, guesses: tuple[float, ...], measured: float, *, follows_on: bool) -> None:
         if follows_on:

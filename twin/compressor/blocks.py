@@ -7,7 +7,7 @@ from statistics import median
 from typing import TypedDict
 
 from twin.compressor.duty import Duty
-from twin.compressor.instruments import mass_flow, parallel_meters
+from twin.compressor.instruments import has_balance, mass_flow, parallel_meters
 from twin.compressor.observer import Observation
 from twin.model import Board, Snapshot
 from twin.scan import Scan
@@ -44,6 +44,7 @@ class Block(TypedDict):
 class Blocks:
     def __init__(self, site: Site, machine: Compressor, sensors: dict[str, list[Sensor]]) -> None:
         self._link = site.link_index[machine.id]
+        self._has_balance = has_balance(site, machine)
         self._parallel = parallel_meters(site, machine)
         self._sensors = sensors
         self._samples: list[list[float]] = []
@@ -77,7 +78,7 @@ class Blocks:
                 if scan.values.keys() >= {names[0], other} and other not in board.faulty_sensors:
                     difference = scan.values[other] - scan.values[names[0]]
                     self._witnesses.setdefault(other, []).append(difference)
-        if board.network:
+        if board.network and self._has_balance:
             # What the other machines' meters leave of the total. They count even if diagnosis has
             # left them out: between two meters in parallel it may have blamed the wrong one.
             flows, density = board.network.state.flow, board.gas.density(duty.p1, duty.t1)

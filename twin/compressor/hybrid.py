@@ -150,7 +150,7 @@ class Hybrid:
         held = prediction.low <= measured <= prediction.high
         width = self._width * math.exp(_WIDTH_GAIN * (COVERAGE - held))
         self._width = min(max(width, 0.2), 20.0)
-        if not self._learner.network.centre.any():
+        if not self._learner.network.centre[0]:
             self._learner = Learner(duty.inputs)
         network = self._network_at(duty)
         step = time - self._learnt_at[0]

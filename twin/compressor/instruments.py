@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 from twin.gas import Gas
 from twin.site import Site
 from twin.site.compressor import Compressor
@@ -56,6 +58,12 @@ def parallel_meters(site: Site, machine: Compressor) -> dict[int, Sensor]:
     }
 
 
+def has_balance(site: Site, machine: Compressor) -> bool:
+    """Whether its part of the network has another flow meter to check its own against."""
+    nodes = set(_joined(site, machine.from_node, Link))
+    return sum(s.measures == "flow" and _node_of(site, s) in nodes for s in site.sensors) > 1
+
+
 def _header(site: Site, machine: Compressor, node: str) -> frozenset[str]:
     """Where a machine's own branch, with its valves and fittings, meets others."""
     passed = {machine.id}
@@ -75,13 +83,17 @@ def _node_of(site: Site, sensor: Sensor) -> str | None:
     return link.to_node if sensor.end == "to" else link.from_node
 
 
-def _joined(site: Site, node: str) -> list[str]:
-    """The node and, nearest first, those that short pipes hold at its pressure."""
-    nodes = [node]
+def _joined(site: Site, node: str, by: type[Link] = ShortPipe) -> list[str]:
+    """The node and, nearest first, those joined to it by links of one type."""
+    neighbours = defaultdict(list)
+    for link in site.links:
+        if isinstance(link, by):
+            neighbours[link.from_node].append(link.to_node)
+            neighbours[link.to_node].append(link.from_node)
+    nodes, seen = [node], {node}
     for known in nodes:
-        for link in _links_at(site, known):
-            if isinstance(link, ShortPipe):
-                nodes.extend({link.from_node, link.to_node}.difference(nodes))
+        nodes += [other for other in dict.fromkeys(neighbours[known]) if other not in seen]
+        seen.update(neighbours[known])
     return nodes
 
 

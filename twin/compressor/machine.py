@@ -134,8 +134,12 @@ class HybridMachine:
                     self._flow_source = meter.id
                 return
             if all(meter.id in board.faulty_sensors for meter in self._sensors["flow"]):
-                self._surge.observe(seen.flow, seen.speed, 0.02)
                 self._flow_source = "the network estimate"
+                if seen.duty:
+                    self._surge.observe(seen.flow, seen.speed, 0.02)
+                else:
+                    # An estimate of no flow is most likely the echo of the failed meter.
+                    self._surge.stop()
 
     def snapshot(self) -> Snapshot:
         return {

@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from twin.compressor.bpnn import INPUTS, OUTPUTS, Examples
+from twin.compressor.kernels import nearest_row
 
 # In units of the input scales: 3 % of flow, or 2 % of speed.
 _RADIUS = 0.2
@@ -31,23 +32,13 @@ class Memory:
         self._capacity = capacity
         self.table = np.empty((0, WIDTH)) if table is None else table.copy()
         self._visits = float(self.table[:, _VISIT].max(initial=0))
-        # One scan asks several times about the same inputs.
-        self._asked: np.ndarray | None = None
-        self._answer = -1, math.inf
 
     def __len__(self) -> int:
         return len(self.table)
 
     def nearest(self, inputs: np.ndarray) -> tuple[int, float]:
         """The closest point and its distance, which is infinite while nothing is known."""
-        if not len(self.table):
-            return -1, math.inf
-        if inputs is not self._asked:
-            offsets = self.table[:, _ANCHOR] - inputs[:_GIVEN]
-            squares = np.einsum("ij,ij->i", offsets, offsets)
-            index = int(squares.argmin())
-            self._asked, self._answer = inputs, (index, math.sqrt(squares[index]))
-        return self._answer
+        return nearest_row(self.table, inputs, _GIVEN)
 
     def trust(self, inputs: np.ndarray) -> float:
         """The share of a learnt correction to keep: one near known points, falling to zero."""
@@ -59,7 +50,6 @@ class Memory:
         if distance > _RADIUS:
             index = self._free_row()
             self.table[index, _ANCHOR] = inputs[:_GIVEN]
-            self._asked, self._answer = inputs, (index, 0.0)
         row = self.table[index]
         self._visits += 1
         row[_VISIT] = self._visits

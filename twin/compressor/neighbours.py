@@ -8,18 +8,18 @@ plant data their mean beats either.
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from twin.compressor.duty import TERM_SPREADS
+from twin.compressor.kernels import local_fit
 
 _SAMPLES = 32
-_RECENCY = 0.9 ** np.arange(_SAMPLES)
-_SPEED_AND_FLOW = slice(3, 5)
-_REACH = np.array([0.035, 0.07]) ** -2
+_RECENCY = 0.9
+# A sample counts for half at 3.5 % of speed, or 7 % of flow, from the duty.
+_CLOSENESS = np.array([0, 0, 0, 0.035**-2, 0.07**-2, 0, 0])
 # Misses up to this size are fitted by least squares, and larger ones by least absolute error.
 _SMALL_MISS = 0.003
 _USUAL_MISS = 0.02
-_PENALTY = np.diag(_USUAL_MISS / (30 * TERM_SPREADS**2))
+_PENALTY = _USUAL_MISS / (30 * TERM_SPREADS**2)
 
 
 class Neighbours:
@@ -29,19 +29,7 @@ class Neighbours:
 
     def predict(self, terms: np.ndarray) -> float:
         """Needs at least one sample."""
-        rows = self.rows.copy()
-        offsets = rows[:, :-1]
-        offsets[:, 1:] -= terms[1:]
-        likeness = _RECENCY[: len(rows)] / (1 + offsets[:, _SPEED_AND_FLOW] ** 2 @ _REACH)
-        weighted = offsets.T * (likeness / likeness.max())
-        first = _solve(weighted @ rows / _USUAL_MISS)
-        misses = np.maximum(np.abs(rows[:, -1] - offsets @ first), _SMALL_MISS)
-        return float(_solve(weighted / misses @ rows)[0])
+        return local_fit(self.rows, terms, _CLOSENESS, _PENALTY, _RECENCY, _USUAL_MISS, _SMALL_MISS)
 
     def learn(self, terms: np.ndarray, correction: float) -> None:
         self.rows = np.concatenate([[[*terms.tolist(), correction]], self.rows[: _SAMPLES - 1]])
-
-
-def _solve(moments: np.ndarray) -> np.ndarray:
-    # LAPACK's own wrapper takes a fifth of the time of numpy's on a system this small.
-    return dgesv(moments[:, :-1] + _PENALTY, moments[:, -1])[2]

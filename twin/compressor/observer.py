@@ -12,7 +12,7 @@ from typing import Literal
 from twin.compressor.duty import Duty
 from twin.compressor.instruments import find_instruments, mass_flow
 from twin.compressor.maps import fit_map
-from twin.compressor.repeats import Repeats
+from twin.compressor.repeats import SHORTEST_FREEZE, Repeats
 from twin.model import Board, Snapshot
 from twin.scan import Scan
 from twin.site import Site
@@ -68,7 +68,7 @@ class Observer:
         self._recent: dict[str, list[float]] = {}
         self._repeats = {s.id: Repeats() for name in _GIVEN for s in self.sensors[name][:1]}
         self._slow_at = -math.inf
-        self._standing = [0.0, 0.0, 0.0]
+        self._standing = [0.0] * 4
 
     @staticmethod
     def can_follow(site: Site, machine: Compressor) -> bool:
@@ -99,7 +99,11 @@ class Observer:
             return Observation("unknown", speed)
         duty = Duty(self.curves, board.gas, p1, t1, flow, speed)
         reading, t2 = self._own("p2", scan, board), self._own("t2", scan, board)
-        p2 = reading if reading and reading > p1 and not self._stuck(reading, duty) else None
+        p2 = (
+            reading
+            if reading and reading > p1 and not self._stuck(scan.time, reading, duty)
+            else None
+        )
         sound = settled and p2 is not None and self._all_fresh(scan, board)
         frozen = self._any_frozen(scan)
         status: Status = "running" if settled else "starting"
@@ -161,18 +165,18 @@ class Observer:
     def _any_frozen(self, scan: Scan) -> bool:
         for sensor, repeats in self._repeats.items():
             if sensor in scan.values and sensor not in scan.held:
-                repeats.add(scan.values[sensor])
+                repeats.add(scan.time, scan.values[sensor])
         return any(repeats.frozen for repeats in self._repeats.values())
 
-    def _stuck(self, p2: float, duty: Duty) -> bool:
-        """Whether the reading has stood exactly still while the duty says that it must move."""
-        value, count, expected = self._standing
+    def _stuck(self, time: float, p2: float, duty: Duty) -> bool:
+        """Whether the reading has long stood still while the duty says that it must move."""
+        value, count, since, expected = self._standing
         if p2 != value:
-            self._standing = [p2, 0, duty.p2]
+            self._standing = [p2, 0, time, duty.p2]
             return False
         moved = abs(duty.p2 - expected) > 4 * self.sensors["p2"][0].noise(p2)
-        self._standing = [value, count + 1, math.inf if moved else expected]
-        return moved and count + 1 >= _STUCK_REPEATS
+        self._standing = [value, count + 1, since, math.inf if moved else expected]
+        return moved and count + 1 >= _STUCK_REPEATS and time - since >= SHORTEST_FREEZE
 
     def snapshot(self) -> Snapshot:
         return {

@@ -8,6 +8,8 @@ from twin.model import Snapshot
 
 _CHANCE = 0.003
 _MEMORY = 0.98
+SHORTEST_FREEZE = 900.0
+"""A historian that stores only changes can hold a sound value for minutes."""
 
 
 class Repeats:
@@ -16,25 +18,31 @@ class Repeats:
     def __init__(self) -> None:
         self._value = math.nan
         self._run = 0
+        self._changed_at = self._seen_at = 0.0
         # Repeats and samples before the present run, with a prior that repeats are usual.
         self._repeated, self._samples = 3.0, 3.0
 
     @property
     def frozen(self) -> bool:
-        return (self._repeated / self._samples) ** self._run < _CHANCE
+        long = self._seen_at - self._changed_at >= SHORTEST_FREEZE
+        return long and (self._repeated / self._samples) ** self._run < _CHANCE
 
-    def add(self, value: float) -> None:
+    def add(self, time: float, value: float) -> None:
         if value == self._value:
-            self._run += 1
+            self._run, self._seen_at = self._run + 1, time
             return
         # A freeze says nothing of how the signal usually behaves.
         run = 1 if self.frozen else self._run
         self._repeated = max(_MEMORY * self._repeated + run, 1.0)
         self._samples = _MEMORY * self._samples + run + 1
-        self._value, self._run = value, 0
+        self._value, self._run, self._changed_at, self._seen_at = value, 0, time, time
 
     def snapshot(self) -> Snapshot:
-        return {"state": [self._value, self._run, self._repeated, self._samples]}
+        return {
+            "run": [self._value, self._run, self._changed_at, self._seen_at],
+            "past": [self._repeated, self._samples],
+        }
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._value, self._run, self._repeated, self._samples = snapshot["state"]
+        self._value, self._run, self._changed_at, self._seen_at = snapshot["run"]
+        self._repeated, self._samples = snapshot["past"]
