@@ -195,9 +195,6 @@ class Row:
         self._line, self._cells = line, cells
         self.place = self._table.sheet.place(line)
 
-    def has(self, name: str) -> bool:
-        return self._columns.find(name) is not None
-
     def text(self, name: str, known: Names | None = None) -> str:
         """The cell's text. If it is a way to write one of the `known` names, that name."""
         column = self._columns.find(name)
