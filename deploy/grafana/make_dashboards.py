@@ -40,7 +40,7 @@ def overview() -> Json:
     linepack = NETWORK.select('last("linepack_kg")')
     panels = [
         stat("Active alerts", "none", active, calcs=["count"]),
-        stat("Last scan", "dateTimeFromNow", linepack, fields="Time"),
+        stat("Last scan", "dateTimeFromNow", linepack, fields="/^Time$/"),
         stat("Throughput", KG_S, NETWORK.select('last("throughput_kg_s")')),
         stat("Linepack", "masskg", linepack),
         ACTIVE_ALERTS,
@@ -59,7 +59,11 @@ def hydraulics() -> Json:
         graph("Linepack by link", "masskg", links.over_time('mean("linepack_kg")')),
         graph("Offtake; a supply is negative", KG_S, NODES.over_time('mean("offtake_kg_s")')),
         graph("Temperature", "celsius", NODES.over_time('mean("temperature_k") - 273.15')),
-        graph("Friction, as a share of design", SHARE, links.over_time('mean("friction_scale")')),
+        graph(
+            "Learned friction, as a share of design",
+            SHARE,
+            links.over_time('mean("friction_scale")'),
+        ),
         graph(
             "Standard deviation of pressure",
             BAR,
@@ -86,7 +90,7 @@ def compressors() -> Json:
         graph("Least surge margin", SHARE, COMPRESSORS.over_time('min("surge_margin")'), width=8),
         graph("Speed", "rotrpm", mean("speed_rpm"), width=8),
         graph("Polytropic efficiency", SHARE, mean("efficiency"), width=8),
-        graph("Power", "watt", mean("power_w"), width=8),
+        graph("Shaft power", "watt", mean("power_w"), width=8),
         graph("Energy used in this time range", "watth", COMPRESSORS.over_time(used), width=8),
         graph("Cooler fan power", "watt", Rows("cooler").over_time('mean("power_w")'), width=8),
         graph("Fuel gas", KG_H, mean("fuel_kg_s", scale=" * 3600")),
@@ -97,9 +101,11 @@ def compressors() -> Json:
 
 def black_powder() -> Json:
     pipes, customers = Rows("deposit", "pipe"), Rows("filter", "customer")
+    # One selector, so that all come from the last point: a source that the sensors cannot
+    # determine any more must not show an old estimate.
     latest = (
-        'last("value_kg_m3") * 1000000 AS "estimate", last("low_kg_m3") * 1000000 AS "low", '
-        'last("high_kg_m3") * 1000000 AS "high", last("identifiable") AS "identifiable"'
+        'last("identifiable") AS "identifiable", "value_kg_m3" * 1000000 AS "estimate", '
+        '"low_kg_m3" * 1000000 AS "low", "high_kg_m3" * 1000000 AS "high"'
     )
     determined = SOURCES.over_time('mean("value_kg_m3") * 1000000', only='"identifiable" = true')
     deposits = 'last("rank") AS "rank", last("mass_kg") AS "deposit", last("bed_height_m") AS "bed"'

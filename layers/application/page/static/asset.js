@@ -6,6 +6,7 @@ import { interval, lengthUnit, massUnit, MILLIMETRE, percent, powerUnit, quantit
 import { choice, facts, note } from "./parts.js";
 import { address, assetLink } from "./route.js";
 import { limitsOf, sensorStatus } from "./sensors.js";
+import { ROLE_NAMES } from "./symbols.js";
 import { Trends } from "./trends.js";
 
 const SPANS = [[900, "15 minutes"], [3600, "1 hour"], [6 * 3600, "6 hours"], [86400, "1 day"], [7 * 86400, "7 days"]];
@@ -57,7 +58,7 @@ function describeNode(site, node) {
   const row = site.row("node", node.id);
   const sigma = quantity(row.pressure_sigma_pa, { ...pressure, name: pressure.name.slice(0, -1), offset: 0 }, 2);
   return {
-    kind: `${node.role} node`,
+    kind: ROLE_NAMES[node.role],
     facts: [
       ["Pressure", quantity(row.pressure_pa, pressure)],
       ["Standard deviation", sigma],
@@ -73,7 +74,7 @@ function describeLink(site, link) {
   const row = site.row("link", link.id);
   const size = link.length_m && `${quantity(link.length_m, lengthUnit, 3)} × ${quantity(link.diameter_m, MILLIMETRE, 3)}`;
   return {
-    kind: `${link.open === false ? "closed " : ""}${words(link.kind).toLowerCase()}`,
+    kind: `${site.isClosed(link) ? "closed " : ""}${words(link.kind).toLowerCase()}`,
     facts: [
       ["From, to", [assetLink(site, link.from), " → ", assetLink(site, link.to)]],
       ["Size", size],

@@ -4,6 +4,8 @@
 import { html, render } from "./dom.js";
 import { problem } from "./parts.js";
 
+const LEAST_SWING = 0.002;
+
 let loading = null;
 
 function loadPlotly() {
@@ -26,6 +28,12 @@ export const limitLines = (low, high) =>
     line: { color: colour("soft"), width: 1, dash: "dash" },
     label: { text, textposition: "start", yanchor: "bottom", font: { size: 11, color: colour("soft") } },
   }));
+
+/** The least range of an axis, so that a steady value does not look like a swing. */
+function leastRange(traces) {
+  const last = traces[0]?.y.findLast((value) => value != null) ?? 0;
+  return [last * (1 - LEAST_SWING), last * (1 + LEAST_SWING)];
+}
 
 function axis({ title, ...rest } = {}) {
   const [gridcolor, linecolor] = [colour("grid"), colour("rule")];
@@ -58,7 +66,7 @@ export class Chart {
       hovermode: "x unified",
       hoverlabel: { bgcolor: colour("panel"), bordercolor: colour("rule"), font: { color: colour("ink") } },
       xaxis: axis(x),
-      yaxis: axis({ hoverformat: ".5~r", ...y }),
+      yaxis: axis({ hoverformat: ".5~r", autorangeoptions: { include: leastRange(traces) }, ...y }),
       ...layout,
     }, { displayModeBar: false });
   }

@@ -7,7 +7,7 @@ import { address } from "./route.js";
 
 const worst = (site) => SEVERITIES.find((severity) => site.alerts?.[severity]);
 const isBlind = (site) => !site.ok || site.stale || site.age_s == null;
-const needsAttention = (site) => isBlind(site) || worst(site) || site.unacknowledged || site.problems.length;
+export const needsAttention = (site) => isBlind(site) || worst(site) || site.unacknowledged || site.problems.length;
 const urgency = (site) => (!site.ok ? -1 : worst(site) ? SEVERITIES.indexOf(worst(site)) : SEVERITIES.length);
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 

@@ -63,7 +63,7 @@ export class Frame {
     const size = cramped ? 0.6 : shape ? Math.min(link.span / 28, 1) : Math.max(this.size, 0.7);
     this.space.blockPoint(link.point, size * (link.kind === "compressor" ? 11 : shape ? 9 : 4));
     const angle = link.angle + (!shape && this.#flow(link) < 0 ? 180 : 0);
-    const idle = link.open === false || this.site.row("compressor", link.id).status === "stopped";
+    const idle = this.site.isClosed(link) || this.site.row("compressor", link.id).status === "stopped";
     return svg("path", {
       class: shape ? `equipment ${idle ? "idle" : ""}` : "arrow",
       d: shape ?? ARROW,
@@ -97,7 +97,7 @@ export class Frame {
   #labels() {
     const { selected } = this;
     const wanted = [
-      ...this.nodes.map(({ id, point, role }) =>
+      ...this.nodes.filter(({ id, role }) => id === selected || role !== "junction" || this.size > 0.6).map(({ id, point, role }) =>
         ({ asset: id, point, priority: NODE_PRIORITY[role], gap: 9, sides: [...ABOVE, ...CORNERS] })),
       ...this.links
         .filter(({ id, span, kind }) => id === selected || (span > ROOM_FOR_A_LABEL && kind !== "short_pipe"))
@@ -109,7 +109,7 @@ export class Frame {
     for (const label of wanted.sort((a, b) => rank(a) - rank(b))) {
       if (this.space.boxes.length >= MOST_LABELS) break;
       const lines = [line("name", label.asset), this.#value(label.asset)];
-      placed.push(this.space.place({ ...label, lines, plate: label.asset === selected ? "chosen" : null }));
+      placed.push(this.space.place({ ...label, lines, leader: this.site.layout !== "grid", plate: label.asset === selected ? "chosen" : null }));
     }
     return placed;
   }

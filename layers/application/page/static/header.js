@@ -2,6 +2,7 @@
 
 import { session } from "./api.js";
 import { html, render } from "./dom.js";
+import { needsAttention } from "./fleet.js";
 import { duration } from "./format.js";
 import { severityCounts } from "./parts.js";
 import { address } from "./route.js";
@@ -50,7 +51,7 @@ function showSites(fleet, name) {
 }
 
 function showSummary(fleet, site, doubt) {
-  const elsewhere = site ? fleet.filter((one) => one.name !== site.name && (one.unacknowledged || !one.ok)) : [];
+  const elsewhere = site ? fleet.filter((one) => one.name !== site.name && needsAttention(one)) : [];
   const waiting = site
     ? site.alerts.filter(isWaiting).length
     : fleet.reduce((sum, one) => sum + one.unacknowledged, 0);

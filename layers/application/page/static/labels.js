@@ -60,8 +60,10 @@ export class LabelSpace {
   /**
    * A label of `lines` beside `point`, on the first of `sides` that is free; or null.
    * One with a `plate` is urgent: it may stand further off, and at worst covers the drawing.
+   * A `leader` is a line to the point, for where the label could be taken for a neighbour's;
+   * a label at a corner always has one.
    */
-  place({ asset, point, gap, sides, lines, plate }) {
+  place({ asset, point, gap, sides, lines, plate, leader }) {
     const margin = plate ? 5 : 2;
     const size = [Math.max(...lines.map(widthOf)) + 2 * margin, lines.length * LINE_HEIGHT + (plate ? 7 : 0)];
     const gaps = plate ? [gap, gap + 12, gap + 24] : [gap, gap + 6];
@@ -71,7 +73,7 @@ export class LabelSpace {
     if (!box) return null;
     this.#fill(box, LABEL);
     this.boxes.push({ asset, box });
-    return drawn(point, box, lines, plate);
+    return drawn(point, box, lines, plate, leader);
   }
 
   #span([x, y, width, height]) {
@@ -110,12 +112,13 @@ export class LabelSpace {
   }
 }
 
-function drawn(point, [x, y, width, height], lines, plate) {
+function drawn(point, [x, y, width, height], lines, plate, leader) {
   const top = y + (plate ? 3.5 : 0);
   const nearest = [Math.min(Math.max(point[0], x), x + width), Math.min(Math.max(point[1], y), y + height)];
-  const [[x1, y1], [x2, y2]] = [between(point, nearest, 8 / distance(point, nearest)), nearest];
+  const [[x1, y1], [x2, y2]] = [between(point, nearest, (plate ? 8 : 3) / distance(point, nearest)), nearest];
   return svg("g", { class: `label ${plate ?? ""}` },
-    plate && [svg("line", { x1, y1, x2, y2 }), svg("rect", { x, y, width, height, rx: 3 })],
+    (plate || leader || (x2 !== point[0] && y2 !== point[1])) && svg("line", { x1, y1, x2, y2 }),
+    plate && svg("rect", { x, y, width, height, rx: 3 }),
     lines.map(({ style, text }, index) =>
       svg("text", { class: style, x: x + width / 2, y: top + 10.5 + index * LINE_HEIGHT }, text)));
 }

@@ -35,6 +35,8 @@ export function fitScene(site, width, height) {
   return {
     nodes: site.nodes.map((node) => ({ ...node, point: fitted(node.point) })),
     links,
+    middle: [width / 2, height / 2],
+    scale: turned(scale),
     usualLength: lengths[lengths.length >> 1] || 100,
   };
 }

@@ -11,7 +11,7 @@ import { Viewport } from "./viewport.js";
 
 const REACH = 14;
 /** Pixels that the links at an asset should have before it counts as legible. */
-const LEGIBLE_LENGTH = 90;
+const LEGIBLE_LENGTH = 130;
 
 export class Schematic {
   #canvas = svg("svg", {
@@ -85,14 +85,20 @@ export class Schematic {
   #fit() {
     const { clientWidth, clientHeight } = this.#canvas;
     if (!clientWidth) return;
-    this.#scene = fitScene(this.site, clientWidth, clientHeight);
-    this.#redraw();
+    const [old, viewport] = [this.#scene, this.#viewport];
+    const scene = (this.#scene = fitScene(this.site, clientWidth, clientHeight));
+    if (!old || viewport.zoom === 1) return viewport.fit();
+    // A banner or a panel has changed the room: the same place stays in the middle.
+    const point = viewport.fromScreen(old.middle).map((at, axis) =>
+      scene.middle[axis] + ((at - old.middle[axis]) * scene.scale[axis]) / old.scale[axis]);
+    viewport.centreOn(point, Math.max((viewport.zoom * old.scale[0]) / scene.scale[0], 1));
   }
 
   #redraw() {
     if (this.#pending || !this.#scene) return;
     this.#pending = true;
     requestAnimationFrame(() => {
+      if (this.#viewport.centre.join() !== this.#scene.middle.join()) this.#fit();
       if (this.#revealed !== this.#selected) this.#reveal();
       this.#pending = false;
       this.#frame = new Frame(this.site, this.#scene, this.#viewport, this.#selected);

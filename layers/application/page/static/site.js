@@ -4,6 +4,8 @@ import { get, getSlowly, sitePath } from "./api.js";
 import { clockIn } from "./format.js";
 import { SEVERITIES } from "./parts.js";
 
+const SHUT = 0.05;
+
 const byId = (assets) => new Map(assets.map((asset) => [asset.id, asset]));
 // An id is the user's text, and may be "constructor".
 const own = (object, key) => (object && Object.hasOwn(object, key) ? object[key] : {});
@@ -54,6 +56,14 @@ export class Site {
 
   reading(sensor) {
     return own(this.state.sensors, sensor);
+  }
+
+  /** A valve's position sensor counts before the site file, as it does in the model. */
+  isClosed(link) {
+    if (link.kind !== "valve") return false;
+    const sensor = this.sensors.find(({ at, measures }) => at === link.id && measures === "opening");
+    const { value, quality } = this.reading(sensor?.id);
+    return quality === "good" && value != null ? value <= SHUT : !link.open;
   }
 
   /** The alerts that hold and are neither shelved nor suppressed, most severe first. */

@@ -13,6 +13,8 @@ export const NODE_SHAPES = {
   supply: "M-6-6H6V6H-6Z",
 };
 
+export const ROLE_NAMES = { junction: "junction", offtake: "offtake", supply: "supply or held pressure" };
+
 export const LINK_SHAPES = {
   compressor: `${circle(11)}M-7-8.4L10.4-3.4M-7 8.4L10.4 3.4`,
   valve: BOW_TIE,
@@ -30,7 +32,8 @@ export function symbolKey(site) {
   const roles = ["supply", "offtake"].filter((role) => site.nodes.some((node) => node.role === role));
   const kinds = Object.keys(LINK_SHAPES).filter((kind) => site.links.some((link) => link.kind === kind));
   return [
-    roles.map((role) => entry(NODE_SHAPES[role], "node", role)),
+    roles.map((role) => entry(NODE_SHAPES[role], "node", ROLE_NAMES[role])),
     kinds.map((kind) => entry(LINK_SHAPES[kind], "equipment", kind)),
+    kinds.includes("valve") && entry(LINK_SHAPES.valve, "equipment idle", "closed or stopped"),
   ];
 }

@@ -27,6 +27,8 @@ export class Viewport {
 
   toScreen = ([x, y]) => [x * this.zoom + this.shift[0], y * this.zoom + this.shift[1]];
 
+  fromScreen = (point) => point.map((at, axis) => (at - this.shift[axis]) / this.zoom);
+
   get centre() {
     return [this.element.clientWidth / 2, this.element.clientHeight / 2];
   }
