@@ -5,6 +5,7 @@ It depends on the topology alone, so it is worked out once for a network.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
 from itertools import chain
 from typing import NamedTuple
@@ -65,20 +66,32 @@ def _minimum_degree(
     cliques: list[tuple[int, ...]] = []
     waiting = [True] * points
     while queue:
-        least, touched = queue[0][0], set()
+        least = queue[0][0]
+        touched: set[int] = set()
         while queue and queue[0][0] == least:
             point = heappop(queue)[1]
-            around = neighbours[point]
-            if not waiting[point] or point in touched or len(around) != least:
+            if not waiting[point] or point in touched or len(neighbours[point]) != least:
                 continue
-            for other in around:
-                neighbours[other] |= around
-                neighbours[other] -= {point, other}
-            touched |= around
-            waiting[point] = False
-            order.append(point)
-            cliques.append(tuple(around))
-            around.clear()
+            for gone, left in _eliminate(point, neighbours):
+                waiting[gone] = False
+                order.append(gone)
+                cliques.append(left)
+            touched.update(left)
         for point in touched:
             heappush(queue, (len(neighbours[point]), point))
     return order, cliques
+
+
+def _eliminate(point: int, neighbours: list[set[int]]) -> Iterator[tuple[int, tuple[int, ...]]]:
+    """Takes out a point, and with it the neighbours that know no one else: they add no entries."""
+    around = neighbours[point]
+    for other in around:
+        neighbours[other] |= around
+        neighbours[other] -= {point, other}
+    alike = [other for other in around if len(neighbours[other]) == len(around) - 1]
+    for gone in (point, *alike):
+        around.discard(gone)
+        yield gone, tuple(around)
+        neighbours[gone] = set()
+    for other in around:
+        neighbours[other].difference_update(alike)
