@@ -143,14 +143,16 @@ class Degradation:
             for loss, rows in zip((short, long), windows, strict=True)
         )
         recovered = short.value < limit / 2 and (
-            long.value < limit or short.value + 2 * short.sigma < long.value
+            long.value < limit / 2 or short.value + 2 * short.sigma < long.value
         )
         if recovered:
             self._raised_at[index] = None
         elif proven and short.value > limit and self._raised_at[index] is None:
             self._raised_at[index] = time
         # The longer average is the better figure, unless the machine has clearly moved on.
-        self._losses[index] = short if abs(short.value - long.value) > short.sigma else long
+        moved_on = abs(short.value - long.value) > short.sigma
+        loss, rows = (short, windows[0]) if moved_on else (long, windows[1])
+        self._losses[index] = _disputed(loss, max(float(rows[:, _EXCUSE + index].mean()), 0.0))
 
     def publish(self, row: Row) -> None:
         row["baseline"] = "fixed" if self._baseline else "gathering"
@@ -203,6 +205,12 @@ class Degradation:
         self._recent = snapshot["recent"].copy()
         self._losses = [Loss(*loss) if loss else None for loss in snapshot["losses"]]
         self._raised_at = list(snapshot["raised_at"])
+
+
+def _disputed(loss: Loss, excuse: float) -> Loss:
+    """The figure to publish. A witness can be wrong: it adds doubt, and it never shows a gain."""
+    value = max(loss.value, min(loss.value + excuse, 0.0))
+    return Loss(value, math.hypot(loss.sigma, excuse / 2))
 
 
 def _sigmas(window: float) -> float:

@@ -41,7 +41,7 @@ def read_curves(path: Path) -> tuple[CurvePoint, ...]:
         (row.place, [row.number(column) or 0.0 for column in COLUMNS])
         for row in read_table(path, columns=COLUMNS)
     ]
-    whole = 100 if rows and all(numbers[3] > 1 for _, numbers in rows) else 1
+    whole = 100 if all(numbers[3] > 1 for _, numbers in rows) else 1
     problems = [
         Problem(place, f"{column} needs a number above zero")
         for place, numbers in rows
@@ -54,8 +54,6 @@ def read_curves(path: Path) -> tuple[CurvePoint, ...]:
     ]
     if problems:
         raise InputError(problems)
-    if not rows:
-        raise InputError([Problem(str(path), "there are no points under the header")])
     return tuple(
         CurvePoint(speed / 60, flow / 3600, head * 1e3, efficiency / whole)
         for _, (speed, flow, head, efficiency) in rows

@@ -33,9 +33,7 @@ def command(
         Path | None,
         typer.Argument(metavar="[FILE]", help="Recorded readings, if not the stored history."),
     ] = None,
-    data_dir: Annotated[
-        Path, typer.Option(envvar="TWIN_DATA_DIR", help="The twin's data folder.")
-    ] = DEFAULT_DATA_DIR,
+    data_dir: Annotated[Path, typer.Option(help="The twin's data folder.")] = DEFAULT_DATA_DIR,
     epochs: Annotated[int, typer.Option(min=1, help="Passes over the data.")] = training.EPOCHS,
     as_json: JsonOption = False,
 ) -> None:
