@@ -26,11 +26,13 @@ class Fault(NamedTuple):
     """A cause that is part of the model. It adds two unknowns: its size and its position.
 
     The size of a leak is in kg/s, and that of a sensor's error is a share of its reading. That of
-    a blockage is a share of `clean_drag`, the pipe's own friction in velocity heads.
+    a blockage is a share of `clean_drag`, the pipe's own friction in velocity heads. The search
+    for the position began at `guess`, a share of the pipe.
     """
 
     cause: Cause
     clean_drag: float = 0.0
+    guess: float = 0.5
 
 
 class Frame(NamedTuple):
@@ -72,6 +74,8 @@ class Belief:
     misfit: float = 0.0
     """Chi-squared of the last scan."""
     readings: int = 0
+    unrest: float = 0.0
+    """The fading peak of the whole network's packing rate."""
 
     def slot(self, cause: Cause) -> int:
         """The unknown that is the size of a fault. Its position follows it."""
@@ -89,7 +93,7 @@ class Belief:
         covariance[-1, -1] = ANYWHERE**2
         return replace(
             self,
-            mean=np.append(self.mean, [0.0, 0.5]),
+            mean=np.append(self.mean, [0.0, fault.guess]),
             covariance=covariance,
             walk=np.pad(self.walk, (0, 2)),
             volatility=np.pad(self.volatility, (0, 2)),

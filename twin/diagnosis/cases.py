@@ -55,7 +55,7 @@ def at_ease(network: Network, belief: Belief, frame: Frame) -> Belief:
     A faulty sensor's error moves so freely that its readings no longer count.
     """
     walk = np.zeros(len(belief.mean))
-    for cause, _ in belief.faults:
+    for cause, *_ in belief.faults:
         slot = belief.slot(cause)
         walk[slot] = _WALK * belief.mean[slot]
         if cause.kind == "sensor":

@@ -7,13 +7,14 @@ what the solver stores needs a covariance. An unknown that keeps moving is allow
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from twin.diagnosis.belief import Belief, Frame
 from twin.diagnosis.network import FOR_EVER, Network, Prediction
-from twin.diagnosis.weighing import Weighing, weigh
+from twin.diagnosis.weighing import Weighing, chance_limit, weigh
 from twin.errors import SolveError
 from twin.hydraulics import Inputs, State
 
@@ -23,7 +24,10 @@ _LINEAR_UP_TO, _CONVERGED = 15.0, 1.0
 # Errors of a pipe's mass balance: shares of its packing rate, of the change in that rate over a
 # scan, and of the throughput when nothing is known about how the line has been packing.
 _OF_PACKING, _OF_PACKING_CHANGE, _OF_THROUGHPUT = 0.1, 0.3, 0.3
+# The error of a cell's pressure, as a share of its change over a step.
+_OF_PRESSURE_CHANGE = 0.15
 _GAP = 8.0
+_UNREST_KEPT = 0.97
 # Noise may take an estimate below zero, but never so far that friction would push the gas along.
 _LEAST_BLOCKAGE = -0.1
 
@@ -33,6 +37,13 @@ class Step(NamedTuple):
     weighing: Weighing
     transition: np.ndarray
     prediction: Prediction
+
+
+class _Fit(NamedTuple):
+    mean: np.ndarray
+    state: State
+    prediction: Prediction
+    weighing: Weighing
 
 
 class Filter:
@@ -67,9 +78,14 @@ class Filter:
         mass_error = self._mass_error(belief, frame, dt)
         prior, covariance, movement = self._grow(belief, frame, dt, mass_error)
         span = FOR_EVER if first or belief.steady else dt
-        mean, state, prediction, weighing = self._fit(belief, prior, covariance, frame, span)
-        at = self.network.unknowns
+        mean, state, prediction, weighing = self._best_fit(belief, prior, covariance, frame, span)
+        at, grid = self.network.unknowns, self.network.grid
         mean[at.stored] = state.x[self.network.hydraulics.stored]
+        change = (
+            np.zeros(0)
+            if span == FOR_EVER
+            else (state.x - belief.state.x)[grid.nodes : grid.points]
+        )
         transition = prediction.by_unknown[self.network.hydraulics.stored]
         packing = (state.flow - state.flow_out)[at.pipes]
         fresh = _OF_PACKING * np.abs(packing) + _OF_PACKING_CHANGE * np.abs(
@@ -84,19 +100,24 @@ class Filter:
         among = covariance[at.stored.start :, at.stored.start :]
         pressure_sigma = np.sqrt(np.abs(np.einsum("ij,ij->i", nodes @ among, nodes)))
         after = Belief(
-            frame.time, mean, self._carry(covariance, transition), state, prediction.inputs,
+            frame.time, mean, self._carry(covariance, transition, change), state, prediction.inputs,
             belief.walk, volatility, packing, np.maximum(fresh, mass_error / 2), pressure_sigma, belief.faults,
             belief.steady, belief.cost + weighing.cost, weighing.misfit, weighing.readings,
+            max(abs(float(packing.sum())), _UNREST_KEPT * belief.unrest),
         )  # fmt: skip
         return Step(after, weighing, transition, prediction)
 
-    def _carry(self, covariance: np.ndarray, transition: np.ndarray) -> np.ndarray:
+    def _carry(
+        self, covariance: np.ndarray, transition: np.ndarray, change: np.ndarray
+    ) -> np.ndarray:
         """The corrected covariance, with the stored state moved to the end of the step."""
         stored = self.network.unknowns.stored
         moved = transition @ covariance[stored.start :]
         among = moved[:, stored.start :] @ transition.T
         moved[:, stored] = (among + among.T) / 2
         covariance[stored], covariance[:, stored] = moved, moved.T
+        cells = stored.start + np.arange(len(change))
+        covariance[cells, cells] += (_OF_PRESSURE_CHANGE * change) ** 2
         return covariance
 
     def _mass_error(self, belief: Belief, frame: Frame, dt: float) -> np.ndarray:
@@ -116,15 +137,34 @@ class Filter:
         movement = np.maximum(at.movement(mean, frame, dt) + belief.walk, belief.volatility)
         movement[at.mass_error] = mass_error**2
         covariance.flat[:: len(mean) + 1] += movement
+        covariance[at.bias, at.bias] += at.bias_movement(dt)
         return mean, covariance, movement
 
     def _movers(self, belief: Belief) -> np.ndarray:
         at = self.network.unknowns
         return np.concatenate([at.movers, np.arange(at.size, len(belief.mean), 2)])
 
+    def _best_fit(
+        self, belief: Belief, prior: np.ndarray, covariance: np.ndarray, frame: Frame, dt: float
+    ) -> _Fit:
+        """A machine or regulator that the model has shut out has no derivative to lead it back.
+
+        So a scan that fits badly is tried again from the settings that the sensors and file give.
+        """
+        at = self.network.unknowns
+        fit = self._fit(belief, prior, covariance, frame, dt)
+        if len(at.set_links) and fit.weighing.misfit > chance_limit(fit.weighing.readings, 8.0):
+            prior, covariance = prior.copy(), covariance.copy()
+            at.forget_station(prior, covariance)
+            with suppress(SolveError):
+                again = self._fit(belief, prior, covariance, frame, dt)
+                if again.weighing.misfit < fit.weighing.misfit / 2:
+                    return again
+        return fit
+
     def _fit(
         self, belief: Belief, prior: np.ndarray, covariance: np.ndarray, frame: Frame, dt: float
-    ) -> tuple[np.ndarray, State, Prediction, Weighing]:
+    ) -> _Fit:
         """The best unknowns and their state, by Gauss-Newton rounds, with the last round's work."""
         network, movers = self.network, self._movers(belief)
         absent = np.isnan(frame.values)
@@ -149,7 +189,7 @@ class Filter:
         x = prediction.x + prediction.by_unknown @ (target - mean)[len(values) :]
         if not (np.isfinite(x).all() and x[: network.grid.points].min() > 0):
             raise SolveError("the readings call for a pressure below zero")
-        return target, network.state_at(x, prediction.state), prediction, weighing
+        return _Fit(target, network.state_at(x, prediction.state), prediction, weighing)
 
     def _first_prediction(
         self, belief: Belief, prior: np.ndarray, frame: Frame, dt: float
@@ -164,7 +204,7 @@ class Filter:
     def _confined(self, mean: np.ndarray, belief: Belief, frame: Frame) -> np.ndarray:
         at = self.network.unknowns
         at.confine(mean, frame)
-        for cause, _ in belief.faults:
+        for cause, *_ in belief.faults:
             slot = belief.slot(cause)
             mean[slot + 1] = min(max(mean[slot + 1], 0.0), 1.0)
             if cause.kind == "blockage":

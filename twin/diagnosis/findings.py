@@ -35,7 +35,7 @@ def locate(case: Case, length: float) -> Position | None:
     information = case.position_sigma**-2 - ANYWHERE**-2
     if information < 1 or case.from_start or case.candidates:
         return None
-    centre = (case.position / case.position_sigma**2 - 0.5 / ANYWHERE**2) / information
+    centre = (case.position / case.position_sigma**2 - case.fault.guess / ANYWHERE**2) / information
     spread = math.hypot(information**-0.5, _GRID_ERROR)
     belief = NormalDist(min(max(centre, -3 * spread), 1 + 3 * spread), spread)
     below, inside = belief.cdf(0.0), belief.cdf(1.0) - belief.cdf(0.0)

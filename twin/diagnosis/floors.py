@@ -14,19 +14,25 @@ from twin.diagnosis.network import Network
 _BLOCKAGE_SIGMAS = 2.0
 _SENSOR_SIGMAS = 4.0
 # The volume of the pipes and the density of the gas are known to about this share.
-_OF_PACKING = 0.1
+_OF_PACKING = 0.03
+# The surge that a fault sets off is followed less closely.
+_OF_PACKING_WITH_FAULT = 0.25
 _OF_FAULT = 0.1
 
 
 def smallest_size(network: Network, cause: Cause, belief: Belief, frame: Frame) -> float:
     meters, state, settings = network.meters, belief.state, network.site.diagnosis
     units = meters.units(state)
-    noise = frame.sigma / meters.size(meters.read(state), units, frame.throughput)
+    size = meters.size(meters.read(state), units, frame.throughput)
+    faulty = any(fault.cause.kind != "sensor" and fault.cause != cause for fault in belief.faults)
+    packing_error = (_OF_PACKING_WITH_FAULT if faulty else _OF_PACKING) * belief.unrest
+    noise = frame.sigma / size
     if cause.kind == "sensor":
-        return _SENSOR_SIGMAS * float(noise[cause.item])
+        swayed = meters.is_flow * packing_error / np.maximum(frame.throughput, size / units)
+        return float((_SENSOR_SIGMAS * noise + swayed)[cause.item])
     if cause.kind == "leak":
         share = max(settings.smallest_leak, _typical(noise[meters.is_flow]))
-        return share * frame.throughput + _OF_PACKING * abs(float(belief.packing.sum()))
+        return max(share * frame.throughput, packing_error)
     if cause.kind == "blockage":
         ends = [network.grid.from_node[cause.item], network.grid.to_node[cause.item]]
         near = noise[~meters.is_flow & np.isin(meters.node, ends)]

@@ -48,7 +48,7 @@ class NetworkModel:
         if belief:
             self._publish(belief.state, belief.inputs, board)
             suspected = self._tracker.progress.suspected
-            trusted = self._tracker.checkpoints[-1] if suspected else belief
+            trusted = self._tracker.window.checkpoints[-1] if suspected else belief
             publish_meters(
                 network, belief.state, trusted.mean[network.unknowns.bias], frame, scan, board
             )

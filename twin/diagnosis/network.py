@@ -20,8 +20,8 @@ FOR_EVER = 1e9
 MOST_UNKNOWNS = 1200
 """The cost of a scan grows with the cube of the unknowns. Beyond this there is no filter."""
 
-_AFFORDABLE_UNKNOWNS = 420
-_LONGEST_CELL = 6000.0
+_AFFORDABLE_UNKNOWNS = 600
+_LONGEST_CELL, _MOST_CELLS = 5000.0, 21
 
 
 class Prediction(NamedTuple):
@@ -40,9 +40,11 @@ def cell_counts(site: Site) -> np.ndarray:
     length = np.array([link.length if isinstance(link, Pipe) else 0.0 for link in site.links])
     others = len(meters_of(site)) + sum(map(len, boundaries(site))) + (length > 0).sum()
     counts = np.ones(len(length), int)
-    wanted = min(_LONGEST_CELL, length.sum() / 10) or 1.0
+    wanted = min(_LONGEST_CELL, length.sum() / 20) or 1.0
     for cell_length in wanted * 1.3 ** np.arange(30):
-        counts = np.minimum(2 * np.ceil(length / cell_length / 2 - 0.5).astype(int) + 1, 7)
+        counts = np.minimum(
+            2 * np.ceil(length / cell_length / 2 - 0.5).astype(int) + 1, _MOST_CELLS
+        )
         if others + 2 * counts[length > 0].sum() <= _AFFORDABLE_UNKNOWNS:
             break
     return counts
@@ -86,7 +88,11 @@ class Network:
         factors = inputs.setting[at.set_links], inputs.friction_scale[at.pipes]
         logarithms = slice(at.setting.start - at.bias.stop, at.head.stop - at.bias.stop)
         by_unknown[:, logarithms] *= np.concatenate([*factors, inputs.head_scale[at.machines]])
-        x = state.x + by_unknown[:, logarithms.stop :] @ mean[at.mass_error]
+        # A line that holds more gas acts as if its cells had begun the step that much further off.
+        cells = slice(self.grid.nodes, self.grid.points)
+        by_capacity = by_unknown[:, : cells.stop - cells.start] @ (x[cells] - state.x[cells])
+        by_unknown = np.column_stack([by_unknown, by_capacity])
+        x = state.x + by_unknown[:, logarithms.stop :] @ mean[at.mass_error.start : at.size]
         columns, gain = [by_unknown], 1 + mean[at.bias]
         for fault, size, position in faults:
             kind, item = fault.cause
@@ -136,11 +142,16 @@ class Network:
             for cell, flow in zip(cells, (size * (1 - share), size * share), strict=True):
                 inputs.leaks.append(Leak(link, self.grid.point_position[cell], flow))
 
-    def fault(self, cause: Cause, belief: Belief) -> Fault:
+    def fault(self, cause: Cause, belief: Belief, guess: float = 0.5) -> Fault:
         """`cause`, made ready to be taken into `belief`."""
-        if cause.kind != "blockage":
-            return Fault(cause)
-        return Fault(cause, self._clean_drag(cause.item, belief))
+        drag = self._clean_drag(cause.item, belief) if cause.kind == "blockage" else 0.0
+        return Fault(cause, drag, guess)
+
+    def pipes_at(self, node: int) -> list[int]:
+        grid = self.grid
+        return np.flatnonzero(
+            ((grid.from_node == node) | (grid.to_node == node)) & (grid.length > 0)
+        ).tolist()
 
     def _clean_drag(self, link: int, belief: Belief) -> float:
         """f L/D, with f by Swamee and Jain. It only sets the scale on which a size is stated."""

@@ -9,13 +9,14 @@ assumption adds its price.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.diagnosis.belief import Belief, Cause, Frame
+from twin.diagnosis.belief import Belief, Cause, Frame, Kind
+from twin.diagnosis.cases import Case
 from twin.diagnosis.filter import Filter
 from twin.diagnosis.signatures import Lead, Signatures
 from twin.diagnosis.weighing import chance_limit
@@ -27,22 +28,25 @@ PACE_PROVEN = 40.0
 _PRICE_OF_FAULT, _PRICE_OF_CHANGE = 15.0, 4.0
 _PRICE_OF_LESS_FRICTION = 24.0
 _PRICE_OF_SWAP = 10.0
-_PRICE_OF_OTHER_PACE = 1.0
+_PRICE_OF_OTHER_PACE = 2.0
 _DISCOUNT_IF_FLAT = 10.0
 _SHORTLIST = 6
 _WEAKEST_LEAD = 12.0
 _ONSET_MARGIN = 5
+_MOST_SWAPS = 3
+_LARGE_CHI2 = 100.0
+_PIPE_FAULTS: tuple[Kind, ...] = ("blockage", "leak")
 
 
 class Rival(NamedTuple):
-    """`leads` were added to the model and `dropped` taken out; no leads means nothing new."""
+    """The outcome of a replay from `start`, with `leads` added to the model."""
 
     belief: Belief
     cost: float
     excess: float
     """Chi-squared beyond chance, per scan, over the last scans."""
     leads: tuple[Lead, ...] = ()
-    dropped: Cause | None = None
+    start: Belief | None = None
 
     @property
     def faults(self) -> list[Lead]:
@@ -58,84 +62,136 @@ class Review:
     frames: Sequence[Frame]
     flat: np.ndarray
     recent: int
+    _calm: dict[int, Belief] = field(default_factory=dict, init=False)
 
     def price(self, cause: Cause) -> float:
         friction = self.filter.network.unknowns.friction
-        if cause.kind == "change" and friction.start <= cause.item < friction.stop:
-            return _PRICE_OF_LESS_FRICTION
-        flat = cause.kind == "sensor" and self.flat[cause.item]
-        return (
-            _PRICE_OF_CHANGE
-            if cause.kind == "change"
-            else _PRICE_OF_FAULT - _DISCOUNT_IF_FLAT * flat
-        )
+        if cause.kind != "change":
+            flat = cause.kind == "sensor" and self.flat[cause.item]
+            return _PRICE_OF_FAULT - _DISCOUNT_IF_FLAT * flat
+        cleaner = friction.start <= cause.item < friction.stop
+        return _PRICE_OF_LESS_FRICTION if cleaner else _PRICE_OF_CHANGE
 
-    def rivals(self, leads: Sequence[Lead], doubts: Mapping[Cause, Sequence[Lead]]) -> list[Rival]:
-        """Nothing new, each of the best leads, and each standing fault mended or swapped."""
-        leads = _shortlist(leads)
-        split = self._split(leads)
-        before = self._replay(self.checkpoint, self.frames[:split]).belief
-        found = [self._try(before, split, added) for added in [(), *((lead,) for lead in leads)]]
-        for cause, others in doubts.items():
+    def rivals(self, leads: Sequence[Lead], *, pairs: bool = False) -> list[Rival]:
+        """Nothing new, and then each of the best leads; two at once if no one of them fits."""
+        leads, before = _shortlist(leads), self._before(leads)
+        found = [self._try(before), *(self._try(before, lead) for lead in leads)]
+        if leads and not before.steady:
+            found += self._elsewhere(before, leads, min(found, key=_cost))
+            found += self._from_where_found(before, min(found, key=_cost))
+        best = min(found, key=_cost)
+        if pairs and best.excess > 0 and best.leads:
+            found += self._pairs(before, best.leads[0])
+        return found
+
+    def revisions(self, leads: Sequence[Lead], cases: Iterable[Case]) -> Iterator[Rival]:
+        """Each standing fault mended, or swapped for one of its other candidates."""
+        for case in cases:
             if leads:
-                mended = leads[0]._replace(
-                    cause=Cause("change", before.slot(cause)), size=-before.size(cause)
+                before = self._before(leads)
+                size = Cause("change", before.slot(case.cause))
+                yield self._try(before, leads[0]._replace(cause=size, size=-case.size))
+            start = self.checkpoint.without_fault(case.cause)
+            start = replace(start, cost=start.cost + _PRICE_OF_SWAP - _PRICE_OF_FAULT)
+            for lead in case.candidates[:_MOST_SWAPS]:
+                if not start.has(lead.cause):
+                    yield self._try(start, lead)._replace(start=None)
+
+    def second_thoughts(self, present: Belief) -> Iterator[Rival]:
+        """Single faults that would explain everything since the checkpoint.
+
+        The fault that stands is favoured: a poor first estimate of it is likelier than a second.
+        """
+        for rival in self._afresh(self.checkpoint):
+            if rival.faults:
+                same = present.has(rival.faults[0].cause)
+                yield rival._replace(
+                    cost=rival.cost + (-_PRICE_OF_SWAP if same else _PRICE_OF_SWAP)
                 )
-                found.append(self._try(before, split, (mended,)))
-            found += [self._try(self.checkpoint, 0, (lead,), cause) for lead in others]
-        best = min(found, key=lambda rival: rival.cost)
-        if best.excess > 0 and best.leads and not best.dropped:
-            found += self._pairs(before, split, best.leads[0])
-        return [rival for rival in found if math.isfinite(rival.cost)]
 
-    def _split(self, leads: Sequence[Lead]) -> int:
-        """How many of the frames came before the trouble."""
-        age = max((lead.age for lead in leads if lead.chi2 > 0.7 * leads[0].chi2), default=0)
-        return max(len(self.frames) - max(age, self.recent) - _ONSET_MARGIN, 0)
-
-    def cost_of_other_pace(self, frames: int) -> float:
-        """What the first frames cost more if they are taken to be steady, or the reverse."""
-        other = replace(self.checkpoint, steady=not self.checkpoint.steady)
-        paces = [self._replay(start, self.frames[:frames]) for start in (other, self.checkpoint)]
-        return paces[0].cost - paces[1].cost
-
-    def at_other_pace(self, leads: Sequence[Lead]) -> list[Rival]:
+    def at_other_pace(self, leads: Sequence[Lead], *, pairs: bool = False) -> list[Rival]:
         """Rivals that take the readings to be steady if the checkpoint does not, or the reverse.
 
         On a calm line one pace gains a little on each scan, merely by expecting less movement.
         That is no evidence, so it is taken back.
         """
-        calm = self.cost_of_other_pace(self._split(leads))
+        other = replace(self.checkpoint, steady=not self.checkpoint.steady)
+        calm = replace(self, checkpoint=other)._before(leads).cost - self._before(leads).cost
         price = _PRICE_OF_OTHER_PACE - (calm if abs(calm) < PACE_PROVEN else 0.0)
-        start = replace(
-            self.checkpoint, steady=not self.checkpoint.steady, cost=self.checkpoint.cost + price
-        )
-        signatures = Signatures(self.filter.network.unknowns, start)
-        self._replay(start, self.frames, (), signatures)
-        return replace(self, checkpoint=start).rivals(signatures.leads(_WEAKEST_LEAD), {})
+        return self._afresh(replace(other, cost=other.cost + price), pairs)
 
-    def _pairs(self, before: Belief, split: int, first: Lead) -> Iterator[Rival]:
-        """`first` with each of the causes that best explain what it leaves over."""
-        start = self._with(before, first)
-        signatures = Signatures(self.filter.network.unknowns, start)
-        self._replay(start, self.frames[split:], (first,), signatures)
-        for second in _shortlist(signatures.leads(_WEAKEST_LEAD))[:4]:
-            if second.cause.kind != "change" or second.cause.item < len(before.mean):
-                yield self._try(before, split, (first, second))
+    def shows_linepack(self) -> bool:
+        """Whether steady flow is ruled out, even steady flow with a fault."""
+        if self.checkpoint.steady:
+            return False
+        needed = self._try(self.checkpoint).cost + PACE_PROVEN
+        steady = replace(self.checkpoint, steady=True)
+        if self._try(steady).cost < needed:
+            return False
+        return all(rival.cost > needed for rival in self._afresh(steady))
 
-    def _try(
-        self, start: Belief, split: int, leads: tuple[Lead, ...], dropped: Cause | None = None
-    ) -> Rival:
-        frames = self.frames[split:]
-        price = _PRICE_OF_SWAP if dropped else sum(self.price(lead.cause) for lead in leads)
-        if dropped:
-            start = start.without_fault(dropped)
+    def _afresh(self, start: Belief, pairs: bool = False) -> list[Rival]:
+        leads = self._leads_left(start)
+        return replace(self, checkpoint=start).rivals(leads, pairs=pairs)
+
+    def _leads_left(self, start: Belief, *leads: Lead) -> list[Lead]:
         for lead in leads:
             start = self._with(start, lead)
-        rival = self._replay(start, frames, leads)
-        rival = rival._replace(cost=rival.cost + price, leads=leads, dropped=dropped)
-        sizes = [rival.belief.size(x.cause) for x in rival.faults if x.cause.kind != "sensor"]
-        return rival if min(sizes, default=0.0) >= 0 else rival._replace(cost=math.inf)
+        signatures = Signatures(self.filter.network.unknowns, start)
+        self._replay(start, self._frames_after(start), leads, signatures)
+        return signatures.leads(_WEAKEST_LEAD)
+
+    def _before(self, leads: Sequence[Lead]) -> Belief:
+        """The belief just before the trouble."""
+        age = max((lead.age for lead in leads if lead.chi2 > 0.7 * leads[0].chi2), default=0)
+        calm = max(len(self.frames) - max(age, self.recent) - _ONSET_MARGIN, 0)
+        if calm not in self._calm:
+            self._calm[calm] = self._replay(self.checkpoint, self.frames[:calm]).belief
+        return self._calm[calm]
+
+    def _frames_after(self, belief: Belief) -> list[Frame]:
+        return [frame for frame in self.frames if frame.time > belief.time]
+
+    def _elsewhere(self, before: Belief, leads: Sequence[Lead], best: Rival) -> Iterator[Rival]:
+        """Faults near the ends of pipes, which at first can look like a fault of the sensor there."""
+        network, top = self.filter.network, leads[0]
+        pipes = [lead for lead in leads if lead.cause.kind in _PIPE_FAULTS][:2]
+        in_a_pipe = any(lead.cause.kind in _PIPE_FAULTS for lead in best.leads) and best.excess <= 0
+        if in_a_pipe:
+            pipes = [lead for lead in pipes if network.grid.counts[lead.cause.item] > 3]
+        elif sensor := next((x for x in (*best.leads, top) if x.cause.kind == "sensor"), None):
+            sizes = {"blockage": 0.5, "leak": 0.1 * self.frames[-1].throughput}
+            pipes += [
+                sensor._replace(cause=Cause(kind, pipe), size=sizes[kind])
+                for pipe in network.pipes_at(network.meters.node[sensor.cause.item])
+                for kind in _PIPE_FAULTS
+            ]
+        for cause, lead in {lead.cause: lead for lead in reversed(pipes)}.items():
+            if top.chi2 > _LARGE_CHI2 and not before.has(cause):
+                yield from (self._try(before, lead._replace(position=x)) for x in (0.15, 0.85))
+
+    def _from_where_found(self, before: Belief, best: Rival) -> Iterator[Rival]:
+        """A fault once more, now linearised about the position that it has come to."""
+        for lead in best.leads:
+            if lead.cause.kind in _PIPE_FAULTS:
+                position = float(best.belief.mean[best.belief.slot(lead.cause) + 1])
+                yield self._try(before, lead._replace(position=position))
+
+    def _pairs(self, before: Belief, first: Lead) -> Iterator[Rival]:
+        """`first` with each of the causes that best explain what it leaves over."""
+        for second in _shortlist(self._leads_left(before, first))[:4]:
+            if second.cause.kind != "change" or second.cause.item < len(before.mean):
+                yield self._try(before, first, second)
+
+    def _try(self, start: Belief, *leads: Lead) -> Rival:
+        belief = start
+        for lead in leads:
+            belief = self._with(belief, lead)
+        rival = self._replay(belief, self._frames_after(start), leads)
+        price = sum(self.price(lead.cause) for lead in leads)
+        if any(x.cause.kind in _PIPE_FAULTS and rival.belief.size(x.cause) < 0 for x in leads):
+            price = math.inf
+        return rival._replace(cost=rival.cost + price, leads=leads, start=start)
 
     def _with(self, belief: Belief, lead: Lead) -> Belief:
         """A cause starts from nothing. It may jump, or creep at about the pace that it has shown."""
@@ -143,7 +199,7 @@ class Review:
         walk = abs(lead.size) * min(2 / scans, 0.3 * math.sqrt(scans / lead.chi2))
         if lead.cause.kind == "change":
             return belief.with_walk(lead.cause.item, walk)
-        belief = belief.with_fault(self.filter.network.fault(lead.cause, belief))
+        belief = belief.with_fault(self.filter.network.fault(lead.cause, belief, lead.position))
         return belief.with_walk(belief.slot(lead.cause), walk)
 
     def _replay(
@@ -169,6 +225,10 @@ class Review:
             if signatures:
                 signatures.take(step)
         return Rival(belief, belief.cost, float(np.median(excess[-self.recent :])))
+
+
+def _cost(rival: Rival) -> float:
+    return rival.cost
 
 
 def _shortlist(leads: Sequence[Lead]) -> list[Lead]:

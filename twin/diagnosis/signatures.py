@@ -31,6 +31,7 @@ class Lead(NamedTuple):
     chi2: float
     age: int
     onset: float
+    position: float = 0.5
 
 
 class Signatures:

@@ -37,7 +37,8 @@ def save(
     standing: list[Finding],
 ) -> Snapshot:
     network = tracker.network
-    beliefs = [*tracker.checkpoints, tracker.belief] if tracker.belief else []
+    window = tracker.window
+    beliefs = [*window.checkpoints, tracker.belief] if tracker.belief else []
     return {
         "format": _FORMAT,
         "network": _fingerprint(network),
@@ -49,7 +50,8 @@ def save(
         "progress": asdict(tracker.progress),
         "beliefs": [_save_belief(belief) for belief in beliefs],
         "signatures": tracker.signatures.snapshot() if beliefs and tracker.signatures else None,
-        "frames": _save_frames(tracker.frames),
+        "origin": window.origin and _save_belief(window.origin),
+        "frames": _save_frames(window.frames),
         "waiting": _save_frames([waiting] if waiting else []),
         "open_loop": open_loop.state and {"time": open_loop.time, **_save_state(open_loop.state)},
     }
@@ -78,9 +80,11 @@ def load(
         return None, standing
     framer.inputs = _load_inputs(saved["inputs"])
     tracker.progress = Progress(**saved["progress"])
-    tracker.frames = _load_frames(saved["frames"])
+    window = tracker.window
+    window.frames = _load_frames(saved["frames"])
+    window.origin = saved["origin"] and _load_belief(network, saved["origin"])
     if saved["beliefs"]:
-        *tracker.checkpoints, tracker.belief = (_load_belief(network, b) for b in saved["beliefs"])
+        *window.checkpoints, tracker.belief = (_load_belief(network, b) for b in saved["beliefs"])
         tracker.signatures = Signatures(network.unknowns, tracker.belief)
         tracker.signatures.restore(saved["signatures"])
     if followed := saved["open_loop"]:
@@ -110,7 +114,7 @@ def _save_case(network: Network, case: Case) -> Snapshot:
         return [cause.kind, asset_of(network, cause)]
 
     return vars(case) | {
-        "fault": [named(case.cause), case.fault.clean_drag],
+        "fault": [named(case.cause), *case.fault[1:]],
         "candidates": [[named(lead.cause), *lead[1:]] for lead in case.candidates],
     }
 
@@ -123,10 +127,10 @@ def _load_case(network: Network, saved: Snapshot) -> Case | None:
         item = (meters if kind == "sensor" else pipes).get(asset)
         return None if item is None else Cause(kind, item)
 
-    subject, clean_drag = saved["fault"]
+    subject, *scales = saved["fault"]
     cause = find(*subject)
     leads = tuple(Lead(c, *rest) for named, *rest in saved["candidates"] if (c := find(*named)))
-    return cause and Case(**saved | {"fault": Fault(cause, clean_drag), "candidates": leads})
+    return cause and Case(**saved | {"fault": Fault(cause, *scales), "candidates": leads})
 
 
 def _save_inputs(inputs: Inputs) -> Snapshot:
@@ -163,7 +167,7 @@ def _save_belief(belief: Belief) -> Snapshot:
         "covariance": belief.covariance[np.tri(len(belief.mean), dtype=bool)],
         "state": _save_state(belief.state),
         "inputs": _save_inputs(belief.inputs),
-        "faults": [[*fault.cause, fault.clean_drag] for fault in belief.faults],
+        "faults": [[*fault.cause, *fault[1:]] for fault in belief.faults],
     }
 
 
@@ -175,7 +179,7 @@ def _load_belief(network: Network, saved: Snapshot) -> Belief:
         "covariance": covariance,
         "state": _load_state(network, saved["state"]),
         "inputs": _load_inputs(saved["inputs"]),
-        "faults": tuple(Fault(Cause(kind, item), drag) for kind, item, drag in saved["faults"]),
+        "faults": tuple(Fault(Cause(kind, item), *rest) for kind, item, *rest in saved["faults"]),
     }
     return Belief(**saved | parts)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,16 +19,15 @@ from twin.diagnosis.creep import Creep
 from twin.diagnosis.filter import Filter
 from twin.diagnosis.floors import smallest_size
 from twin.diagnosis.network import Network
-from twin.diagnosis.review import PACE_PROVEN, Review, Rival
+from twin.diagnosis.review import Review, Rival
 from twin.diagnosis.screen import SLOWEST_SCAN, WARM_UP, Screen
 from twin.diagnosis.signatures import Lead, Signatures
 from twin.diagnosis.verdict import Verdict, judge, judge_old
 from twin.diagnosis.weighing import chance_limit
+from twin.diagnosis.window import CHECKPOINT_EVERY, MOST_FRAMES, Window
 from twin.errors import SolveError
 
 _SUSPICIOUS_CHI2 = 28.0
-_CHECKPOINT_EVERY = 40
-_MOST_FRAMES = 160
 _PATIENCE = 10
 _SCANS_TO_MISMATCH, _SCANS_TO_MATCH = 25, 60
 _FAILURES_TO_RESTART = 3
@@ -51,7 +50,7 @@ class Progress:
     implausible: list[int] = field(default_factory=list)
     """Pipes whose friction is far from the site file's."""
     pace_known: bool = False
-    next_pace_check: int = _CHECKPOINT_EVERY
+    next_pace_check: int = CHECKPOINT_EVERY
 
 
 class Tracker:
@@ -66,8 +65,7 @@ class Tracker:
         self.creep = Creep(network)
         self.cases: dict[Cause, Case] = {}
         self.belief: Belief | None = None
-        self.checkpoints: list[Belief] = []
-        self.frames: list[Frame] = []
+        self.window = Window()
         self.signatures: Signatures | None = None
 
     def take(self, frame: Frame) -> Belief | None:
@@ -86,8 +84,11 @@ class Tracker:
         self._note_fit(belief)
         if self._judging and progress.frames >= WARM_UP:
             self._follow_cases(frame)
-            self._investigate()
-        self._keep_checkpoints()
+            self._investigate(frame)
+        if self.belief and self.window.is_due(progress.suspected > 0):
+            if self._judging and not progress.suspected:
+                self._check_slow_changes(frame)
+            self.window.mark(self.belief)
         return self.belief or belief
 
     def preview(self, frame: Frame) -> Belief | None:
@@ -111,19 +112,19 @@ class Tracker:
         if self._judging:
             self.signatures.take(step)
         self.belief = step.belief
-        self.frames.append(frame)
+        self.window.frames.append(frame)
         self.progress.frames += 1
         return step.belief
 
     def _start(self, frame: Frame) -> Belief:
-        self.belief = None
+        self.belief, self.window = None, Window()
         belief = self._filter.begin(frame)
         for case in self.cases.values():
             belief = resumed(belief, case)
         self._settle(at_ease(self.network, belief, frame))
         progress = self.progress
         progress.frames = 0
-        progress.pace_known, progress.next_pace_check = False, _CHECKPOINT_EVERY
+        progress.pace_known, progress.next_pace_check = False, CHECKPOINT_EVERY
         try:
             return self._step(frame)
         except SolveError:
@@ -132,16 +133,18 @@ class Tracker:
 
     def _settle(self, belief: Belief) -> None:
         """Goes on from `belief`, with the past closed."""
-        self.belief, self.checkpoints, self.frames = belief, [belief], []
+        self.belief = belief
+        self.window.close(belief)
         self.signatures = Signatures(self.network.unknowns, belief)
         self.progress.suspected, self.progress.strain = 0, 0.0
 
     def _reweigh(self) -> None:
         """Takes the first frames again if the sensors have turned out noisier than stated."""
-        noise, frames = self._screen.noise[: len(self.network.meters)], self.frames
+        noise, frames = self._screen.noise[: len(self.network.meters)], self.window.frames
         if not noise.any():
             return
-        self._settle(self.checkpoints[0])
+        self.window.frames = []
+        self._settle(self.window.checkpoints[0])
         for frame in frames:
             with suppress(SolveError):
                 self._step(frame._replace(sigma=np.maximum(frame.sigma, noise)))
@@ -164,23 +167,22 @@ class Tracker:
             case.follow(self.network, self.belief, frame, self._flat())
             if case.calm >= 2 * self.network.site.diagnosis.persistence:
                 del self.cases[cause]
+                self.window.origin = None
                 self._settle(self.belief.without_fault(cause))
 
-    def _suspicion(self) -> Lead | None:
+    def _suspicion(self, frame: Frame) -> Lead | None:
         """The strongest lead, if it or one nearly as strong is large enough to matter."""
         assert self.belief and self.signatures
         leads = self.signatures.leads(_SUSPICIOUS_CHI2)
         for lead in leads[:8]:
-            floor = smallest_size(self.network, lead.cause, self.belief, self.frames[-1])
+            floor = smallest_size(self.network, lead.cause, self.belief, frame)
             if 0 < 0.7 * floor < abs(lead.size) and lead.chi2 > 0.7 * leads[0].chi2:
                 return lead
         return None
 
-    def _investigate(self) -> None:
+    def _investigate(self, frame: Frame) -> None:
         progress, persistence = self.progress, self.network.site.diagnosis.persistence
-        if not self.frames:
-            return
-        lead = self._suspicion()
+        lead = self._suspicion(frame)
         if lead is None and progress.strain < 0.5:
             progress.suspected = max(progress.suspected - 2, 0)
             progress.next_review = min(progress.next_review, progress.suspected + persistence)
@@ -190,34 +192,34 @@ class Tracker:
         progress.suspected += 1
         if progress.suspected < progress.next_review:
             return
-        progress.next_review += min(max(3, progress.suspected // 3), _MOST_FRAMES)
+        progress.next_review += min(max(3, progress.suspected // 3), MOST_FRAMES)
         assert self.belief and self.signatures
-        if lead and lead.age > len(self.frames) and progress.strain < 0.2:
-            self._act(judge_old(self._review(), self.signatures, self.belief))
+        review = self._review(self.window.checkpoints[0])
+        if lead and lead.age > len(review.frames) and progress.strain < 0.2:
+            self._act(judge_old(review, self.signatures, self.belief), frame)
         else:
             patient = progress.suspected < persistence + _PATIENCE
-            self._act(judge(self.network, self._rivals(), self.frames[-1], patient))
+            self._act(judge(self.network, self._rivals(review, patient), frame, patient), frame)
 
-    def _review(self) -> Review:
+    def _review(self, start: Belief) -> Review:
         recent = self.network.site.diagnosis.persistence
-        return Review(self._filter, self.checkpoints[0], self.frames, self._flat(), recent)
+        return Review(self._filter, start, self.window.since(start), self._flat(), recent)
 
-    def _rivals(self) -> list[Rival]:
-        assert self.signatures
-        review = self._review()
-        doubts = {cause: case.candidates[:3] for cause, case in self.cases.items()}
+    def _rivals(self, review: Review, patient: bool) -> list[Rival]:
+        assert self.belief and self.signatures
         leads = self.signatures.leads(1.0)
-        rivals = review.rivals(leads, doubts)
-        fits = any(rival.excess <= 0 for rival in rivals)
-        proven = self.progress.pace_known and not self.checkpoints[0].steady
-        if self._has_pipes and not (proven and fits):
-            rivals += review.at_other_pace(leads)
+        rivals = review.rivals(leads, pairs=not patient)
+        rivals += review.revisions(leads, self.cases.values())
+        if self.window.origin:
+            rivals += self._review(self.window.origin).second_thoughts(self.belief)
+        if self._has_pipes and not self.progress.pace_known:
+            rivals += review.at_other_pace(leads, pairs=not patient)
         return rivals
 
-    def _act(self, verdict: Verdict) -> None:
+    def _act(self, verdict: Verdict, frame: Frame) -> None:
         assert self.belief
         if verdict.action == "adopt" and verdict.best:
-            self._adopt(verdict.best, verdict.candidates)
+            self._adopt(verdict.best, verdict.candidates, frame)
         elif verdict.action == "dismiss":
             self._settle(self.belief)
         elif verdict.action == "misfit" and self.progress.suspected >= _SCANS_TO_MISMATCH:
@@ -229,53 +231,35 @@ class Tracker:
         if self._judging and self._has_pipes:
             self.progress.mismatch = _SCANS_TO_MATCH
 
-    def _adopt(self, best: Rival, candidates: tuple[Lead, ...]) -> None:
-        belief = best.belief
-        if best.dropped:
-            del self.cases[best.dropped]
+    def _adopt(self, best: Rival, candidates: tuple[Lead, ...], frame: Frame) -> None:
+        belief = replace(best.belief, cost=best.cost)
+        self.cases = {cause: case for cause, case in self.cases.items() if belief.has(cause)}
         for lead in best.faults:
-            from_start = lead.age >= self.progress.frames
-            self._open(lead.cause, belief, lead.onset, candidates, from_start)
-        self._settle(at_ease(self.network, belief, self.frames[-1]))
+            case = self._open(lead.cause, belief, lead.onset, frame)
+            case.candidates, case.from_start = candidates, lead.age >= self.progress.frames
+        if best.faults:
+            self.window.origin = best.start
+        self._settle(at_ease(self.network, belief, frame))
 
-    def _open(
-        self,
-        cause: Cause,
-        belief: Belief,
-        since: float,
-        candidates: tuple[Lead, ...] = (),
-        from_start: bool = False,
-    ) -> None:
+    def _open(self, cause: Cause, belief: Belief, since: float, frame: Frame) -> Case:
         fault = next(fault for fault in belief.faults if fault.cause == cause)
-        case = Case(fault, since, belief.size(cause), candidates=candidates, from_start=from_start)
-        case.follow(self.network, belief, self.frames[-1], self._flat())
-        self.cases[cause] = case
+        case = self.cases[cause] = Case(fault, since, belief.size(cause))
+        case.follow(self.network, belief, frame, self._flat())
+        return case
 
-    def _keep_checkpoints(self) -> None:
-        if self.belief is None:
-            return
-        since = sum(frame.time > self.checkpoints[-1].time for frame in self.frames)
-        if since < _CHECKPOINT_EVERY or (
-            self.progress.suspected and len(self.frames) < _MOST_FRAMES
-        ):
-            return
-        if self._judging and not self.progress.suspected and self._check_slow_changes():
-            return
-        self.checkpoints = [self.checkpoints[-1], self.belief]
-        self.frames = self.frames[-since:]
-
-    def _check_slow_changes(self) -> bool:
+    def _check_slow_changes(self, frame: Frame) -> None:
         """Looks for creeping faults, and asks whether the readings show linepack at all."""
         assert self.belief
-        progress, frame = self.progress, self.frames[-1]
+        progress = self.progress
         progress.implausible = self.creep.implausible(self.belief)
         if found := self.creep.find(self.belief, frame):
-            self._open(*found, since=math.nan)
+            self._open(*found, math.nan, frame)
+            self.window.origin = None
             self._settle(at_ease(self.network, found[1], frame))
-            return True
-        if progress.pace_known or progress.frames < progress.next_pace_check or not self._has_pipes:
-            return False
-        progress.next_pace_check = 2 * progress.frames
-        cost = self._review().cost_of_other_pace(len(self.frames))
-        progress.pace_known = not self.belief.steady and cost > PACE_PROVEN
-        return False
+        elif (
+            self._has_pipes
+            and not progress.pace_known
+            and progress.frames >= progress.next_pace_check
+        ):
+            progress.next_pace_check = 2 * progress.frames
+            progress.pace_known = self._review(self.window.checkpoints[0]).shows_linepack()

@@ -1,13 +1,15 @@
 """The unknowns of the filter: their order, how well each is known at first, and how each moves.
 
 In order: meter biases; the pressures and flows that the solver stores; held pressures; offtakes;
-settings; pipe friction; compressor head; each pipe's error of mass balance; then two for each
-fault. Settings, friction and head are logarithms of a factor on the value that sensors or the
+settings; pipe friction; compressor head; each pipe's error of mass balance; the error of the
+linepack; then two for each fault.
+ Settings, friction and head are logarithms of a factor on the value that sensors or the
 site file give. Everything after the biases moves the hydraulic state.
 """
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
@@ -25,6 +27,7 @@ _SETTING = (0.1, 1e-3)
 _HEAD = (0.15, 1e-3)
 _SMALLEST_OFFTAKE = 0.02
 _FRICTION_OF_ONE, _FRICTION_OF_ALL, _FRICTION_A_DAY = 0.09, 0.2, 0.01
+_CAPACITY, _CAPACITY_A_DAY = 0.05, 0.005
 _BIAS_A_DAY = 0.1
 # Meters that read volume share the error of the gas density.
 _DENSITY = 0.04
@@ -64,18 +67,26 @@ class Unknowns:
         self._is_ratio = np.array([run_by[i] == "ratio" for i in settable], bool)
         groups = (
             meters, hydraulics.stored, self.held_nodes, self.offtake_nodes, settable, noisy,
-            self.pipes, self.machines, self.pipes,
+            self.pipes, self.machines, self.pipes, [site],
         )  # fmt: skip
         edges = [0, *accumulate(map(len, groups))]
         (
             self.bias, self.stored, self.pressure, self.offtake, self.setting, self.setting_noise,
-            self.friction, self.head, self.mass_error,
+            self.friction, self.head, self.mass_error, self.capacity,
         ) = map(slice, edges, edges[1:])  # fmt: skip
         self.size = edges[-1]
         self.settings = slice(self.setting.start, self.setting_noise.stop)
         every = np.arange(self.size)
         self.movers = np.r_[every[self.pressure.start : self.setting.stop], every[self.head]]
         """Those that may jump in healthy operation."""
+
+    @cached_property
+    def _bias_spread(self) -> np.ndarray:
+        """No reading shows a bias that all meters of a kind share: left free, it would wander."""
+        meters = self._meters
+        alike = np.equal.outer(meters.is_flow, meters.is_flow)
+        apart = np.eye(len(meters)) - alike / alike.sum(axis=1)
+        return apart * np.outer(meters.bias, meters.bias)
 
     def first_guess(self, frame: Frame, stored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and covariance before any meter has been weighed."""
@@ -84,9 +95,10 @@ class Unknowns:
         self.take_boundaries(mean, frame.inputs)
         deviation = self._shares(mean, frame, 0)
         deviation[self.offtake] += 0.1 * frame.throughput
-        deviation[self.bias] = self._meters.bias
         deviation[self.friction] = _FRICTION_OF_ONE
+        deviation[self.capacity] = _CAPACITY
         covariance = np.diag(deviation**2)
+        covariance[self.bias, self.bias] = self._bias_spread
         covariance[self.friction, self.friction] += _FRICTION_OF_ALL**2
         by_volume = np.logical_or(*self._meters.by_volume)
         if not by_volume[self._meters.is_flow].all():
@@ -103,14 +115,23 @@ class Unknowns:
         # Linepack turns a small step of a held pressure into a large flow, so this one is spared
         # the allowance that the others have on every scan, however short.
         variance[self.pressure] *= min(dt / 60, 1.0)
-        variance[self.bias] = (_BIAS_A_DAY * self._meters.bias) ** 2 * dt / _DAY
         variance[self.friction] = _FRICTION_A_DAY**2 * dt / _DAY
+        variance[self.capacity] = _CAPACITY_A_DAY**2 * dt / _DAY
         settings = frame.inputs.setting[self.set_links[len(self._is_ratio) :]].tolist()
         variance[self.setting_noise] = [
             (sensor.noise(value) / max(value, 0.05)) ** 2
             for sensor, value in zip(self._setting_sensors, settings, strict=True)
         ]
         return variance
+
+    def bias_movement(self, dt: float) -> np.ndarray:
+        return self._bias_spread * (_BIAS_A_DAY**2 * dt / _DAY)
+
+    def forget_station(self, mean: np.ndarray, covariance: np.ndarray) -> None:
+        """Takes every setting and head back to what was known of it at first, in place."""
+        for group, (deviation, _) in ((self.setting, _SETTING), (self.head, _HEAD)):
+            mean[group] = covariance[group] = covariance[:, group] = 0.0
+            np.fill_diagonal(covariance[group, group], deviation**2)
 
     def _shares(self, mean: np.ndarray, frame: Frame, which: int) -> np.ndarray:
         deviation = np.zeros(len(mean))

@@ -36,7 +36,8 @@ class Verdict(NamedTuple):
 
 
 def judge(network: Network, rivals: Sequence[Rival], frame: Frame, patient: bool) -> Verdict:
-    """While `patient`, a close call waits for more scans."""
+    """The first rival changes nothing. While `patient`, a close call waits for more scans."""
+    as_it_was, rivals = rivals[0], [rival for rival in rivals if math.isfinite(rival.cost)]
     if not rivals:
         return Verdict("misfit")
     cheapest = min(rivals, key=lambda rival: rival.cost)
@@ -46,7 +47,6 @@ def judge(network: Network, rivals: Sequence[Rival], frame: Frame, patient: bool
         return Verdict("misfit")
     if not cheapest.faults:
         runner_up = min((rival.cost for rival in rivals if rival.faults), default=math.inf)
-        as_it_was = rivals[0]
         other_pace = cheapest.belief.steady != as_it_was.belief.steady
         proven = other_pace and as_it_was.cost - cheapest.cost > PACE_PROVEN
         return Verdict(
@@ -67,9 +67,11 @@ def judge(network: Network, rivals: Sequence[Rival], frame: Frame, patient: bool
         if (rival.cost < best.cost + margin or rank(rival) < rank(best) + margin)
         and not best.belief.has(lead.cause)
     }
-    if cost_if_harmless - best.cost < _LEAST_EVIDENCE or (
-        close and patient and evidence < _OVERWHELMING
-    ):
+    # What one sensor shows may have yet to reach the others, and change the kind of fault.
+    kind = best.faults[0].cause.kind
+    settled = best.belief.steady or all(cause.kind == kind for cause in close)
+    urgent = evidence > _OVERWHELMING and kind != "sensor" and settled
+    if cost_if_harmless - best.cost < _LEAST_EVIDENCE or (close and patient and not urgent):
         return Verdict("wait")
     return Verdict("adopt", best, tuple(close.values()))
 
