@@ -14,8 +14,12 @@ def main() -> None:
     path = ROOT / ".env"
     compose = (ROOT / "docker-compose.yml").read_text(encoding="utf-8")
     required = dict.fromkeys(re.findall(r"\$\{(\w+):\?", compose))
-    old = path.read_text(encoding="utf-8-sig") if path.exists() else ""
-    missing = [name for name in required if not re.search(rf"^{name}=\S", old, re.MULTILINE)]
+    try:
+        old = path.read_text(encoding="utf-8-sig") if path.exists() else ""
+    except UnicodeError:
+        raise SystemExit(f"{path}: save it as UTF-8, which is what Compose reads") from None
+    given = re.findall(r"^\s*(?:export +)?(\w+) *= *\S", old, re.MULTILINE)
+    missing = [name for name in required if name not in given]
     if not missing:
         print(f"{path} already has every password.")
         return

@@ -18,7 +18,7 @@ HEALTH = Rows("health", tag=None)
 NODES = Rows("node", "node")
 SOURCES = Rows("source", "source")
 COMPRESSORS = Rows("compressor", "compressor")
-DOTS = {"drawStyle": "points", "pointSize": 3}
+DOTS: Json = {"drawStyle": "points", "pointSize": 3}
 
 # An alert may have been raised long before the time range, and still hold.
 LATEST_OF_EACH_ALERT = (

@@ -24,7 +24,7 @@ def checkout(tmp_path):
 
 def make_env(checkout):
     subprocess.run([sys.executable, checkout / "deploy" / "make_env.py"], check=True)
-    return dict(line.split("=") for line in (checkout / ".env").read_text().split())
+    return dict(re.findall(r"(\w+)=(.*)", (checkout / ".env").read_text()))
 
 
 def compose_config(checkout):
@@ -47,7 +47,7 @@ def test_passwords_are_random_private_and_kept(checkout):
     assert len(set(first.values())) == len(first) == 8
     assert (checkout / ".env").stat().st_mode & 0o077 == 0
     assert make_env(checkout) == first
-    (checkout / ".env").write_text("GRAFANA_ADMIN_PASSWORD=mine")
+    (checkout / ".env").write_text("export GRAFANA_ADMIN_PASSWORD=mine")
     second = make_env(checkout)
     assert second.keys() == first.keys()
     assert second["GRAFANA_ADMIN_PASSWORD"] == "mine"

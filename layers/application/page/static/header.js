@@ -27,7 +27,7 @@ export function showHeader({ fleet, name, site, failure, heard }) {
     html("time", {}, site.clock(site.state.time)),
     html("span", { class: "word" }, ` ${site.timezone}`),
   ]);
-  render(part("operator"), session.right === "viewer" ? "View only" : (session.right && session.name) || "Sign in");
+  render(part("operator"), { viewer: "View only", operator: session.name || "Operator" }[session.right] ?? "Sign in");
 }
 
 /** A headline, a sentence and an age in seconds; or null while the screen is live. */

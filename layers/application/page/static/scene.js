@@ -4,7 +4,7 @@ import { between, bounds, distance, heading, legs, routeLength } from "./geometr
 
 const MARGIN = [44, 44];
 /** The most pixels from column to column, and from row to row, of a grid. */
-const WIDEST_GRID = [170, 92];
+const WIDEST_GRID = [170, 130];
 
 /**
  * The nodes with their `point`, and the links with their `route` and the `point` and `angle` of

@@ -8,6 +8,7 @@ import { severityShape } from "./parts.js";
 import { LINK_SHAPES } from "./symbols.js";
 
 const LOCATED_KINDS = ["blockage", "leak"];
+const FLAG_HEIGHT = 23;
 const LONGEST_HEADING = 16;
 
 export function drawTroubles(frame) {
@@ -24,8 +25,9 @@ export function drawTroubles(frame) {
 
 /** It carries no pressure or flow, which could be taken for the size of the fault. */
 function label(frame, { alert: { kind, asset, severity }, point, or = "", where = [] }) {
-  const heading = words(kind).length > LONGEST_HEADING ? words(kind).split(" ") : [words(kind)];
-  const lines = [...heading.map((text) => line("heading", text)), ...[asset + or, ...where].map((text) => line("name", text))];
+  const title = `${words(kind)} ${asset}${or}`;
+  const heading = title.length > LONGEST_HEADING ? [...words(kind).split(" "), asset + or] : [title];
+  const lines = [...heading.map((text) => line("heading", text)), ...where.map((text) => line("name", text))];
   return frame.space.place({ asset, point, lines, gap: 15, sides: [...ABOVE, ...CORNERS], plate: severity });
 }
 
@@ -53,10 +55,17 @@ function onPipe(frame, pipe, { severity, evidence }) {
   }
   const unit = lengthUnit(pipe.length_m);
   const ends = [low, high].map((metres) => along(pipe.route, metres / pipe.length_m)).map(({ point, angle }) =>
-    svg("path", { class: "band-end", d: "M0-11V11", transform: moved(point, angle) }));
+    svg("path", { class: "band-end", d: "M0-9V9", transform: moved(point, angle) }));
+  // The mark is a flag beside the pipe, as it would hide a short interval.
+  const { point: foot, angle } = along(pipe.route, position / pipe.length_m);
+  const turn = (angle * Math.PI) / 180;
+  const side = Math.cos(turn) < 0 ? -FLAG_HEIGHT : FLAG_HEIGHT;
+  const point = [foot[0] + side * Math.sin(turn), foot[1] - side * Math.cos(turn)];
+  frame.space.reserve(foot, 8);
+  const within = stretch(pipe.route, low / pipe.length_m, high / pipe.length_m);
   return {
-    point: along(pipe.route, position / pipe.length_m).point,
-    bands: [bands, band(stretch(pipe.route, low / pipe.length_m, high / pipe.length_m), "interval"), ends],
+    point,
+    bands: [bands, band(pipe.route, "whole"), band(within, "interval"), ends, svg("path", { class: "band-end", d: path([foot, point]) })],
     or,
     where: [`at ${quantity(position, unit, 3)}`, interval(low, high, unit, 3)],
   };
