@@ -48,9 +48,10 @@ class Running:
     def __enter__(self):
         return self.start()
 
-    def __exit__(self, *_):
+    def __exit__(self, failure, *_):
         self.kill()
-        print(self.log.read_text())
+        if failure:
+            print(self.log.read_text())
 
     def start(self):
         with self.log.open("ab") as log:

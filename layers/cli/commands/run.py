@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -56,6 +56,7 @@ def command(
     if ray and not broker:
         raise InputError("--ray needs a --broker that every node can reach")
     log_to_terminal()
+    _allow_many_files()
     sites, refused = _load(sources)
     served: dict[str, tuple[Site, SiteAccess]] = {}
     server = HttpServer(served, http, Tokens.from_environment())
@@ -96,6 +97,15 @@ def _load(sources: list[str]) -> tuple[list[Site], dict[str, InputError]]:
     for source, cause in refused.items():
         note(f"error: {source} is not running:\n{cause}")
     return list(sites.values()), refused
+
+
+def _allow_many_files() -> None:
+    """A site keeps about fifteen files and sockets open, and the usual soft limit is 1,024."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
 def _trial_broker(stack: ExitStack) -> Broker:
