@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 KERNELS := $(shell find twin -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
+INPUTS := pyproject.toml requirements.lock setup.py $(KERNELS)
+COMMA := ,
 
 .PHONY: demo test check install servers up lock
 
@@ -31,12 +33,17 @@ up:
 lock: $(VENV)/.dev
 	$(PIP) freeze --all --exclude-editable --exclude pip | sed 's/+cpu$$//' > requirements.lock
 
-$(VENV)/.product: pyproject.toml requirements.lock setup.py $(KERNELS)
+define install
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(PIP) install -q -c requirements.lock setuptools Cython
-	$(PIP) install -q -c requirements.lock --no-build-isolation -e .
+	$(PIP) install -q --no-compile -c requirements.lock setuptools Cython
+	$(PIP) install -q --no-compile -c requirements.lock --no-build-isolation -e '$(1)'
+endef
+
+$(VENV)/.product: $(INPUTS)
+	@echo "Installing into $(VENV); the first time takes a few minutes."
+	$(call install,.)
 	touch $@
 
-$(VENV)/.dev: $(VENV)/.product
-	$(PIP) install -q -c requirements.lock --no-build-isolation -e '.[dev,ray]'
-	touch $@
+$(VENV)/.dev: $(INPUTS)
+	$(call install,.[dev$(COMMA)ray])
+	touch $@ $(VENV)/.product
