@@ -11,8 +11,9 @@ from twin.hydraulics import Inputs, State
 
 Kind = Literal["blockage", "leak", "sensor", "change"]
 
-# The standard deviation of a position about which nothing is known, as a share of the pipe.
+# The standard deviation of a position about which nothing is known, as a share of the pipe. `flow` is the pipe's at that time.
 ANYWHERE = 12**-0.5
+_TRICKLE = 0.15
 
 
 class Cause(NamedTuple):
@@ -27,12 +28,17 @@ class Fault(NamedTuple):
 
     The size of a leak is in kg/s, and that of a sensor's error is a share of its reading. That of
     a blockage is a share of `clean_drag`, the pipe's own friction in velocity heads. The search
-    for the position began at `guess`, a share of the pipe.
+    for the position began at `guess`, a share of the pipe. `flow` is the pipe's at that time.
     """
 
     cause: Cause
     clean_drag: float = 0.0
     guess: float = 0.5
+    flow: float = 0.0
+
+    def is_hidden(self, state: State) -> bool:
+        """Whether this is a blockage through which the flow has all but stopped."""
+        return self.flow > 0 and abs(state.flow[self.cause.item]) < _TRICKLE * self.flow
 
 
 class Frame(NamedTuple):
@@ -43,6 +49,7 @@ class Frame(NamedTuple):
     sigma: np.ndarray
     inputs: Inputs
     throughput: float
+    substeps: int = 1
 
     def without(self, meters: np.ndarray) -> Frame:
         return self._replace(values=np.where(meters, np.nan, self.values))
@@ -65,7 +72,6 @@ class Belief:
     """By pipe: the rate at which it gains gas."""
     mass_error: np.ndarray
     """By pipe: the standard deviation of its mass balance on the next step, in kg/s."""
-    pressure_sigma: np.ndarray
     faults: tuple[Fault, ...] = ()
     steady: bool = False
     """Whether the readings are taken to settle within a scan, showing no linepack."""
@@ -88,9 +94,9 @@ class Belief:
     def has(self, cause: Cause) -> bool:
         return any(fault.cause == cause for fault in self.faults)
 
-    def with_fault(self, fault: Fault) -> Belief:
+    def with_fault(self, fault: Fault, spread: float = ANYWHERE) -> Belief:
         covariance = np.pad(self.covariance, (0, 2))
-        covariance[-1, -1] = ANYWHERE**2
+        covariance[-1, -1] = spread**2
         return replace(
             self,
             mean=np.append(self.mean, [0.0, fault.guess]),

@@ -9,6 +9,7 @@ import numpy as np
 from twin.diagnosis.belief import Belief, Cause, Fault, Frame
 from twin.diagnosis.floors import smallest_size
 from twin.diagnosis.network import Network
+from twin.diagnosis.position import Position
 from twin.diagnosis.signatures import Lead
 
 _SMOOTHING = 0.25
@@ -23,12 +24,14 @@ class Case:
     fault: Fault
     since: float
     size: float
-    position: float = 0.5
-    position_sigma: float = 1.0
+    position: Position | None = None
+    located: int = 0
+    """How many scans the position was found from."""
     candidates: tuple[Lead, ...] = ()
     from_start: bool = False
     peak: float = 0.0
     calm: int = 0
+    is_fading: bool = False
 
     @property
     def cause(self) -> Cause:
@@ -37,11 +40,13 @@ class Case:
     def follow(self, network: Network, belief: Belief, frame: Frame, flat: np.ndarray) -> None:
         """Takes the newest estimate, and counts the scans for which the fault has been gone."""
         slot, (kind, item) = belief.slot(self.cause), self.cause
-        self.size += _SMOOTHING * (float(belief.mean[slot]) - self.size)
+        if self.fault.is_hidden(belief.state):
+            return
+        now = float(belief.mean[slot])
+        self.is_fading = abs(now) < 0.4 * abs(self.size) or self.calm > 0
+        self.size += _SMOOTHING * (now - self.size)
         self.peak = max(self.peak, abs(self.size))
-        self.position = float(belief.mean[slot + 1])
-        self.position_sigma = float(np.sqrt(abs(belief.covariance[slot + 1, slot + 1])))
-        left = abs(self.size) if kind == "sensor" else min(self.size, float(belief.mean[slot]))
+        left = abs(self.size) if kind == "sensor" else min(self.size, now)
         if kind == "sensor" and np.isnan(frame.values[item]):
             return
         gone = left < 0.4 * self.peak and not (kind == "sensor" and flat[item])
@@ -66,4 +71,9 @@ def at_ease(network: Network, belief: Belief, frame: Frame) -> Belief:
 def resumed(belief: Belief, case: Case) -> Belief:
     """A new belief with a standing fault put back into it."""
     belief = belief.with_fault(case.fault)
-    return replace(belief, mean=np.append(belief.mean[:-2], [case.size, case.position]))
+    return replace(
+        belief,
+        mean=np.append(
+            belief.mean[:-2], [case.size, case.position.middle if case.position else 0.5]
+        ),
+    )

@@ -38,6 +38,15 @@ class Step(NamedTuple):
     transition: np.ndarray
     prediction: Prediction
 
+    def pressure_sigma(self) -> np.ndarray:
+        """By node."""
+        nodes = self.prediction.by_unknown[: self.belief.state.grid.nodes]
+        moving = slice(len(self.belief.mean) - nodes.shape[1], None)
+        before = np.einsum("ij,ij->i", nodes @ self.weighing.covariance[moving, moving], nodes)
+        return np.sqrt(
+            np.abs(before - ((nodes @ self.weighing.gain[:, moving].T) ** 2).sum(axis=1))
+        )
+
 
 class _Fit(NamedTuple):
     mean: np.ndarray
@@ -54,11 +63,10 @@ class Filter:
         """What is believed just before the first scan. Raises SolveError."""
         network, at = self.network, self.network.unknowns
         state, inputs = self._any_state(frame)
-        mean, covariance = at.first_guess(frame, state.x[network.hydraulics.stored])
+        mean, covariance = at.first_guess(frame, state.x[network.stored])
         at.take_boundaries(mean, inputs)
         still, idle = np.zeros(at.size), np.zeros(len(at.pipes))
-        unknown = np.zeros(network.grid.nodes)
-        return Belief(-math.inf, mean, covariance, state, inputs, still, still, idle, idle, unknown)
+        return Belief(-math.inf, mean, covariance, state, inputs, still, still, idle, idle)
 
     def _any_state(self, frame: Frame) -> tuple[State, Inputs]:
         """The steady state, with less demand or with every link open if it has none as it is."""
@@ -80,13 +88,13 @@ class Filter:
         span = FOR_EVER if first or belief.steady else dt
         mean, state, prediction, weighing = self._best_fit(belief, prior, covariance, frame, span)
         at, grid = self.network.unknowns, self.network.grid
-        mean[at.stored] = state.x[self.network.hydraulics.stored]
+        mean[at.stored] = state.x[self.network.stored]
         change = (
             np.zeros(0)
             if span == FOR_EVER
             else (state.x - belief.state.x)[grid.nodes : grid.points]
         )
-        transition = prediction.by_unknown[self.network.hydraulics.stored]
+        transition = prediction.by_unknown[self.network.stored]
         packing = (state.flow - state.flow_out)[at.pipes]
         fresh = _OF_PACKING * np.abs(packing) + _OF_PACKING_CHANGE * np.abs(
             packing - belief.packing
@@ -96,12 +104,9 @@ class Filter:
         movers = self._movers(belief)
         volatility[movers] = 0.8 * belief.volatility[movers] + 0.2 * moved[movers]
         covariance = weighing.covariance - weighing.gain.T @ weighing.gain
-        nodes = prediction.by_unknown[: self.network.grid.nodes]
-        among = covariance[at.stored.start :, at.stored.start :]
-        pressure_sigma = np.sqrt(np.abs(np.einsum("ij,ij->i", nodes @ among, nodes)))
         after = Belief(
             frame.time, mean, self._carry(covariance, transition, change), state, prediction.inputs,
-            belief.walk, volatility, packing, np.maximum(fresh, mass_error / 2), pressure_sigma, belief.faults,
+            belief.walk, volatility, packing, np.maximum(fresh, mass_error / 2), belief.faults,
             belief.steady, belief.cost + weighing.cost, weighing.misfit, weighing.readings,
             max(abs(float(packing.sum())), _UNREST_KEPT * belief.unrest),
         )  # fmt: skip
@@ -135,6 +140,8 @@ class Filter:
         for white in (at.setting_noise, at.mass_error):
             mean[white] = covariance[white] = covariance[:, white] = 0.0
         movement = np.maximum(at.movement(mean, frame, dt) + belief.walk, belief.volatility)
+        for fault in belief.faults:
+            movement[belief.slot(fault.cause)] *= not fault.is_hidden(belief.state)
         movement[at.mass_error] = mass_error**2
         covariance.flat[:: len(mean) + 1] += movement
         covariance[at.bias, at.bias] += at.bias_movement(dt)
@@ -142,7 +149,8 @@ class Filter:
 
     def _movers(self, belief: Belief) -> np.ndarray:
         at = self.network.unknowns
-        return np.concatenate([at.movers, np.arange(at.size, len(belief.mean), 2)])
+        seen = [belief.slot(f.cause) for f in belief.faults if not f.is_hidden(belief.state)]
+        return np.concatenate([at.movers, np.array(seen, int)])
 
     def _best_fit(
         self, belief: Belief, prior: np.ndarray, covariance: np.ndarray, frame: Frame, dt: float

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any
 
-from twin.diagnosis.belief import ANYWHERE, Belief, Cause
+from twin.diagnosis.belief import Belief, Cause
 from twin.diagnosis.cases import Case
 from twin.diagnosis.network import FOR_EVER, Network
 from twin.model import Board
@@ -16,31 +15,8 @@ from twin.site import Sensor, Site
 
 KINDS = {"blockage": "blockage", "leak": "leak", "sensor": "sensor_fault"}
 _PHRASES = {"blockage": "a blockage in", "leak": "a leak from", "sensor": "a fault of sensor"}
-# Shares of the pipe: the error of the coarse grid, and the widest interval worth giving.
-_GRID_ERROR, _WIDEST = 0.02, 0.6
 _CRITICAL_BLOCKAGE = 3.0
 _MOST_NAMES = 8
-
-
-class Position(NamedTuple):
-    """Metres from the pipe's start, with the 90 % interval."""
-
-    position_m: float
-    low_m: float
-    high_m: float
-
-
-def locate(case: Case, length: float) -> Position | None:
-    """The filter's normal prior is exchanged for an even one over the pipe."""
-    information = case.position_sigma**-2 - ANYWHERE**-2
-    if information < 1 or case.from_start or case.candidates:
-        return None
-    centre = (case.position / case.position_sigma**2 - case.fault.guess / ANYWHERE**2) / information
-    spread = math.hypot(information**-0.5, _GRID_ERROR)
-    belief = NormalDist(min(max(centre, -3 * spread), 1 + 3 * spread), spread)
-    below, inside = belief.cdf(0.0), belief.cdf(1.0) - belief.cdf(0.0)
-    middle, low, high = (belief.inv_cdf(below + share * inside) for share in (0.5, 0.05, 0.95))
-    return Position(middle * length, low * length, high * length) if high - low < _WIDEST else None
 
 
 def asset_of(network: Network, cause: Cause) -> str:
@@ -54,9 +30,10 @@ def pipe_finding(network: Network, case: Case, belief: Belief, scan: Scan, board
         sentences, evidence = _leak(site, pipe.id, size, belief)
     else:
         sentences, evidence = _blockage(network, case, size, belief)
-    if position := locate(case, float(network.grid.length[link])):
-        evidence |= position._asdict()
-        at, low, high = map(_distance, position)
+    if case.position and not case.candidates:
+        metres = [share * float(network.grid.length[link]) for share in case.position]
+        evidence |= dict(zip(("position_m", "low_m", "high_m"), metres, strict=True))
+        at, low, high = map(_distance, metres)
         sentences.append(f"It is about {at} from {pipe.from_node} (90 % interval {low} to {high}).")
     if case.from_start:
         other = "an offtake is missing from the site file"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.diagnosis.belief import Frame
+from twin.diagnosis.belief import Belief, Frame
 from twin.diagnosis.network import Network
 from twin.diagnosis.screen import Screen
 from twin.hydraulics import State
@@ -15,6 +15,10 @@ from twin.scan import Scan
 
 # A value that is sent on change may have moved a little since.
 _HELD_SIGMAS = 2.0
+# One implicit step lags a quick transient, and the lag would be taken for a fault.
+_SUBSTEPS, _SHORT_SCAN_S = 4, 2.0
+# The compressor model learns from the same meters, and would soon copy an error of theirs.
+_HEAD_MEMORY_S = 6 * 3600.0
 _THROUGHPUT_MEMORY_S = 86_400.0
 
 
@@ -57,6 +61,11 @@ class Framer:
             np.where(held, np.nan, values), stated, dt
         )
         self._drive(scan, board, state, distrusted | jumped)
+        self._follow_heads(board, dt)
+        if state and self.screen.motion[:count][~meters.is_flow].any():
+            motion = np.where(distrusted, 0.0, self.screen.motion)[:count]
+            unsampled = self._network.unsampled_flow(state, motion, dt) * units
+            sigma[:count] = np.hypot(sigma[:count], unsampled * meters.feels_linepack)
         if scan.held:
             current = np.array([sensor.on_change for sensor in self.sensors], bool)
             values[held & ~current] = np.nan
@@ -66,8 +75,21 @@ class Framer:
             meter = self._meter.get(name)
             if meter is not None and np.isnan(values[meter]):
                 values[meter], sigma[meter] = value, np.hypot(deviation, sigma[meter])
-        frame = Frame(scan.time, values[:count], sigma[:count], self.inputs, self._throughput)
+        moving = ((self.screen.motion > stated) & ~distrusted)[:count].any()
+        substeps = _SUBSTEPS if moving and dt > _SHORT_SCAN_S else 1
+        frame = Frame(
+            scan.time, values[:count], sigma[:count], self.inputs, self._throughput, substeps
+        )
         return Framed(frame, (jumped & ~distrusted)[:count], spiked[:count])
+
+    def excuse_expected(self, frame: Frame, jumped: np.ndarray, belief: Belief) -> None:
+        """A jump that the model foresaw without that meter's help is no spike, even if it returns."""
+        modelled = self._network.meters.read(belief.state) * (
+            1 + belief.mean[self._network.unknowns.bias]
+        )
+        level = self.screen.level[: len(jumped)]
+        foreseen = np.abs(frame.values - modelled) < 0.7 * np.abs(frame.values - level)
+        self.screen.excuse(np.flatnonzero(jumped & foreseen))
 
     def _follow_throughput(self, si: np.ndarray, state: State | None, dt: float) -> None:
         """The scale of the site's flows. It rises at once, and outlasts a shutdown."""
@@ -88,8 +110,12 @@ class Framer:
             values = {name: value for name, value in values.items() if name not in left_out}
         self.inputs = self.inputs.copy()
         self._network.metering.drive(self.inputs, values, board.gas, state)
+
+    def _follow_heads(self, board: Board, dt: float) -> None:
+        heads, share = self.inputs.head_scale, -np.expm1(-dt / _HEAD_MEMORY_S)
         for name, scale in board.head_scale.items():
-            self.inputs.head_scale[self._network.site.link_index[name]] = scale
+            machine = self._network.site.link_index[name]
+            heads[machine] += share * (scale - heads[machine])
 
     def snapshot(self) -> Snapshot:
         return {

@@ -41,6 +41,11 @@ class Meters:
         self.is_flow = np.array([s.measures == "flow" for s in self.sensors], bool)
         self.node = np.array([metering.node_of(s) for s in self.sensors], int)
         self.bias = np.array([_BIAS[s.measures] for s in self.sensors])
+        held = {node.id for node in site.nodes if node.pressure is not None}
+        # The meter of an offtake reads what is asked for, whatever the line does.
+        self.feels_linepack = self.is_flow & np.array(
+            [s.at in held or s.at in site.link_index for s in self.sensors], bool
+        )
         dimensions = np.array([s.unit.dimension for s in self.sensors], str)
         self.by_volume = (dimensions == "standard_flow", dimensions == "actual_flow")
         self._floor = np.array([s.noise(0.0) for s in self.sensors])

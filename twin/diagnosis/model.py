@@ -31,6 +31,7 @@ class NetworkModel:
         self._tracker = Tracker(self._network, self._framer.screen)
         self._open_loop = OpenLoop(self._network)
         self._waiting: Frame | None = None
+        self._estimate: NetworkEstimate | None = None
         self._standing: list[Finding] = []
 
     def step(self, scan: Scan, board: Board) -> Sequence[Finding]:
@@ -39,46 +40,58 @@ class NetworkModel:
             network.hydraulics.set_gas(board.gas)
         framed = self._framer.take(scan, board, last.state if last else self._open_loop.state)
         frame = framed.frame
-        belief = self._estimate(framed) if network.filtered else None
+        belief = self._track(framed) if network.filtered else None
         if belief:
             self._standing = list(self._case_findings(belief, scan, board))
         found = self._findings(belief, frame) if self._site.diagnosis.enabled else []
         board.faulty_sensors = {x.asset for x in found if x.kind == "sensor_fault"}
-        board.network = None
-        if belief:
+        board.network = self._estimate = None
+        if belief and self._tracker.last_step:
             self._publish(belief.state, belief.inputs, board)
             suspected = self._tracker.progress.suspected
             trusted = self._tracker.window.checkpoints[-1] if suspected else belief
             publish_meters(
                 network, belief.state, trusted.mean[network.unknowns.bias], frame, scan, board
             )
-            publish_learned(network, belief, trusted, board)
+            publish_learned(network, self._tracker.last_step, trusted, board)
         elif not network.filtered and (state := self._open_loop.take(frame)):
             self._publish(state, frame.inputs, board)
             publish_meters(network, state, 0.0, frame, scan, board)
         return found
 
-    def _estimate(self, framed: Framed) -> Belief | None:
+    def _track(self, framed: Framed) -> Belief | None:
         """A frame with a lone jump waits a scan, until it is known whether that was a spike."""
         frame, jumped, spiked = framed
         if self._waiting:
             self._tracker.take(self._waiting.without(spiked))
         self._waiting = frame if jumped.any() else None
         if self._waiting:
-            return self._tracker.preview(frame.without(jumped))
+            belief = self._tracker.preview(frame.without(jumped))
+            if belief:
+                self._framer.excuse_expected(frame, jumped, belief)
+            return belief
         return self._tracker.take(frame)
 
     def _publish(self, state: State, inputs: Inputs, board: Board) -> None:
-        board.network = NetworkEstimate(self._network.hydraulics, inputs, state)
+        board.network = self._estimate = NetworkEstimate(self._network.hydraulics, inputs, state)
         publish(self._site, state, board)
 
+    def estimate(self) -> NetworkEstimate | None:
+        """What `board.network` was last set to. It survives `restore`."""
+        return self._estimate
+
     def _case_findings(self, belief: Belief, scan: Scan, board: Board) -> Iterator[Finding]:
-        for (kind, item), case in self._tracker.cases.items():
-            if kind == "sensor":
-                repeats = int(self._framer.screen.repeats[item])
-                yield words.offset_finding(self._network, case, belief, repeats)
+        """A fault that is on its way out, or out of sight, keeps the words that it last had."""
+        network, before = self._network, {(x.kind, x.asset): x for x in self._standing}
+        for cause, case in self._tracker.cases.items():
+            last = before.get((words.KINDS[cause.kind], words.asset_of(network, cause)))
+            if last and (case.is_fading or case.fault.is_hidden(belief.state)):
+                yield last
+            elif cause.kind == "sensor":
+                repeats = int(self._framer.screen.repeats[cause.item])
+                yield words.offset_finding(network, case, belief, repeats)
             else:
-                yield words.pipe_finding(self._network, case, belief, scan, board)
+                yield words.pipe_finding(network, case, belief, scan, board)
 
     def _findings(self, belief: Belief | None, frame: Frame) -> list[Finding]:
         """What the screen knows of a sensor is surer than what the model makes of it."""
@@ -109,11 +122,9 @@ class NetworkModel:
         return words.mismatch_finding(site, reason, worst)
 
     def snapshot(self) -> Snapshot:
-        return storage.save(
-            self._framer, self._tracker, self._open_loop, self._waiting, self._standing
-        )
+        loose = storage.Loose(self._waiting, self._standing, self._estimate)
+        return storage.save(self._framer, self._tracker, self._open_loop, loose)
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._waiting, self._standing = storage.load(
-            snapshot, self._framer, self._tracker, self._open_loop
-        )
+        loose = storage.load(snapshot, self._framer, self._tracker, self._open_loop)
+        self._waiting, self._standing, self._estimate = loose

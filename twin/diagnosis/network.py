@@ -20,8 +20,17 @@ FOR_EVER = 1e9
 MOST_UNKNOWNS = 1200
 """The cost of a scan grows with the cube of the unknowns. Beyond this there is no filter."""
 
-_AFFORDABLE_UNKNOWNS = 600
+_AFFORDABLE_UNKNOWNS = 450
+# With this many links, and scans this far apart, the doubt of each flow's momentum is left out.
+_MANY_LINKS, _MOMENTUM_LASTS_S = 30, 30.0
+_SETTLING_SPEED = 150.0
 _LONGEST_CELL, _MOST_CELLS = 5000.0, 21
+
+
+class _Sized(NamedTuple):
+    fault: Fault
+    size: float
+    position: float
 
 
 class Prediction(NamedTuple):
@@ -35,17 +44,21 @@ class Prediction(NamedTuple):
     response: np.ndarray
 
 
+def _keeps_momentum(site: Site) -> bool:
+    return len(site.links) < _MANY_LINKS or site.scan_interval < _MOMENTUM_LASTS_S
+
+
 def cell_counts(site: Site) -> np.ndarray:
     """By link: an odd number of cells, as many as the site's size allows and its pipes need."""
     length = np.array([link.length if isinstance(link, Pipe) else 0.0 for link in site.links])
-    others = len(meters_of(site)) + sum(map(len, boundaries(site))) + (length > 0).sum()
+    others = len(meters_of(site)) + sum(map(len, boundaries(site))) + 2 * (length > 0).sum()
     counts = np.ones(len(length), int)
     wanted = min(_LONGEST_CELL, length.sum() / 20) or 1.0
     for cell_length in wanted * 1.3 ** np.arange(30):
         counts = np.minimum(
             2 * np.ceil(length / cell_length / 2 - 0.5).astype(int) + 1, _MOST_CELLS
         )
-        if others + 2 * counts[length > 0].sum() <= _AFFORDABLE_UNKNOWNS:
+        if others + (1 + _keeps_momentum(site)) * counts[length > 0].sum() <= _AFFORDABLE_UNKNOWNS:
             break
     return counts
 
@@ -57,7 +70,9 @@ class Network:
         self.grid = grid = self.hydraulics.grid
         self.metering = Metering(site)
         self.meters = Meters(site, grid, self.metering)
-        self.unknowns = Unknowns(site, self.hydraulics, self.meters)
+        stored = self.hydraulics.stored
+        self.stored = stored if _keeps_momentum(site) else stored[stored < grid.points]
+        self.unknowns = Unknowns(site, self.hydraulics, self.meters, self.stored)
         pipes = self.unknowns.pipes
         self._middles = grid.first_cell[pipes] + grid.counts[pipes] // 2
         volume = (grid.area * grid.length)[pipes]
@@ -66,18 +81,49 @@ class Network:
 
     def predict(self, belief: Belief, mean: np.ndarray, frame: Frame, dt: float) -> Prediction:
         """Steps on from `belief`, as if the unknowns were `mean`. Raises SolveError."""
-        at, hydraulics = self.unknowns, self.hydraulics
-        x = belief.state.x.copy()
-        x[hydraulics.stored] = mean[at.stored]
+        at, x = self.unknowns, belief.state.x.copy()
+        x[self.stored] = mean[at.stored]
         inputs = at.inputs(mean, frame)
-        sizes, positions = mean[at.size :: 2].tolist(), mean[at.size + 1 :: 2].tolist()
-        faults = list(zip(belief.faults, sizes, positions, strict=True))
-        for fault, size, position in faults:
-            self._add_fault(inputs, fault, size, position)
-        before = self.state_at(x, belief.state)
-        state = hydraulics.step(before, inputs, dt)
-        tangent = hydraulics.linearise(before, state, inputs, dt)
-        by_unknown = tangent.sensitivity(
+        faults = list(
+            map(_Sized, belief.faults, mean[at.size :: 2].tolist(), mean[at.size + 1 :: 2].tolist())
+        )
+        for sized in faults:
+            self._add_fault(inputs, *sized)
+        state, pieces = self.state_at(x, belief.state), frame.substeps if dt < FOR_EVER else 1
+        state, by_unknown = self._substep(state, inputs, dt / pieces, faults, None)
+        for _ in range(1, pieces):
+            state, by_unknown = self._substep(state, inputs, dt / pieces, faults, by_unknown)
+        linear = slice(at.mass_error.start - at.bias.stop, at.size - at.bias.stop)
+        x = state.x + by_unknown[:, linear] @ mean[at.mass_error.start : at.size]
+        true, gain = self.meters.units(state) * (self.meters.rows @ x), 1 + mean[at.bias]
+        errors = [
+            (cause.item, belief.slot(cause))
+            for cause, *_ in belief.faults
+            if cause.kind == "sensor"
+        ]
+        for meter, slot in errors:
+            gain[meter] += mean[slot]
+        response = np.hstack(
+            [np.diag(true), gain[:, None] * self.meters.respond(state, by_unknown)]
+        )
+        for meter, slot in errors:
+            response[meter, slot] = true[meter]
+        return Prediction(state, inputs, x, by_unknown, gain * true, response)
+
+    def _substep(
+        self,
+        before: State,
+        inputs: Inputs,
+        dt: float,
+        faults: list[_Sized],
+        so_far: np.ndarray | None,
+    ) -> tuple[State, np.ndarray]:
+        """The next state and its derivatives, given those of the state `before`."""
+        at, grid = self.unknowns, self.grid
+        state = self.hydraulics.step(before, inputs, dt)
+        tangent = self.hydraulics.linearise(before, state, inputs, dt)
+        by_input = tangent.sensitivity(
+            stored=False,
             pressure=at.held_nodes,
             offtake=at.offtake_nodes,
             setting=at.set_links,
@@ -85,34 +131,36 @@ class Network:
             head=at.machines,
             leak=self._middles,
         )
-        factors = inputs.setting[at.set_links], inputs.friction_scale[at.pipes]
-        logarithms = slice(at.setting.start - at.bias.stop, at.head.stop - at.bias.stop)
-        by_unknown[:, logarithms] *= np.concatenate([*factors, inputs.head_scale[at.machines]])
-        # A line that holds more gas acts as if its cells had begun the step that much further off.
-        cells = slice(self.grid.nodes, self.grid.points)
-        by_capacity = by_unknown[:, : cells.stop - cells.start] @ (x[cells] - state.x[cells])
-        by_unknown = np.column_stack([by_unknown, by_capacity])
-        x = state.x + by_unknown[:, logarithms.stop :] @ mean[at.mass_error.start : at.size]
-        columns, gain = [by_unknown], 1 + mean[at.bias]
-        for fault, size, position in faults:
-            kind, item = fault.cause
-            if kind == "sensor":
-                gain[item] += size
-                columns.append(np.zeros((len(x), 2)))
-                continue
-            places, share, pieces = self._between(fault.cause, position)
-            key = "drag" if kind == "blockage" else "leak"
-            pair = tangent.sensitivity(stored=False, **{key: places}) * (fault.clean_drag or 1.0)
-            columns.append(pair @ [[1 - share, -size * pieces], [share, size * pieces]])
-        by_unknown = np.hstack(columns) if faults else by_unknown
-        true = self.meters.units(state) * (self.meters.rows @ x)
-        response = np.hstack(
-            [np.diag(true), gain[:, None] * self.meters.respond(state, by_unknown)]
+        factors = (
+            inputs.setting[at.set_links],
+            inputs.friction_scale[at.pipes],
+            inputs.head_scale[at.machines],
         )
-        for number, (kind, item) in enumerate(fault.cause for fault in belief.faults):
-            if kind == "sensor":
-                response[item, at.size + 2 * number] = true[item]
-        return Prediction(state, inputs, x, by_unknown, gain * true, response)
+        by_input[:, at.setting.start - at.stored.stop : at.head.stop - at.stored.stop] *= (
+            np.concatenate(factors)
+        )
+        inputs_at = slice(len(self.stored), len(self.stored) + by_input.shape[1])
+        if so_far is None:
+            so_far = np.zeros((grid.size, inputs_at.stop + 1 + 2 * len(faults)))
+            so_far[self.stored, np.arange(len(self.stored))] = 1.0
+        # A line that holds more gas acts as if its cells had begun the step that much further off.
+        cells = slice(grid.nodes, grid.points)
+        so_far[cells, inputs_at.stop] += before.x[cells] - state.x[cells]
+        by_unknown = tangent.carry(so_far)
+        by_unknown[:, inputs_at] += by_input
+        for number, (fault, size, position) in enumerate(faults):
+            if fault.cause.kind != "sensor":
+                places, share, pieces = self._between(fault.cause, position)
+                key = "drag" if fault.cause.kind == "blockage" else "leak"
+                pair = tangent.sensitivity(stored=False, **{key: places}) * (
+                    fault.clean_drag or 1.0
+                )
+                first = inputs_at.stop + 1 + 2 * number
+                by_unknown[:, first : first + 2] += pair @ [
+                    [1 - share, -size * pieces],
+                    [share, size * pieces],
+                ]
+        return state, by_unknown
 
     def state_at(self, x: np.ndarray, like: State) -> State:
         offtake = self.grid.net_inflow(x)
@@ -144,8 +192,23 @@ class Network:
 
     def fault(self, cause: Cause, belief: Belief, guess: float = 0.5) -> Fault:
         """`cause`, made ready to be taken into `belief`."""
-        drag = self._clean_drag(cause.item, belief) if cause.kind == "blockage" else 0.0
-        return Fault(cause, drag, guess)
+        if cause.kind != "blockage":
+            return Fault(cause, guess=guess)
+        flow = abs(float(belief.state.flow[cause.item]))
+        return Fault(cause, self._clean_drag(cause.item, belief), guess, flow)
+
+    def unsampled_flow(self, state: State, motion: np.ndarray, dt: float) -> float:
+        """How far a flow sample may be from the mean over a scan, when pressures move by `motion`.
+
+        A pipe that settles within a scan takes in or gives up its gas between two samples.
+        """
+        grid, meters, pipes = self.grid, self.meters, self.unknowns.pipes
+        moved = np.zeros(grid.nodes)
+        np.maximum.at(moved, meters.node[~meters.is_flow], motion[~meters.is_flow])
+        ends = grid.from_node[pipes], grid.to_node[pipes]
+        share = (moved / state.pressure)[np.array(ends)].mean(axis=0)
+        quick = (dt / (dt + grid.length[pipes] / _SETTLING_SPEED)) ** 2
+        return float(state.linepack[pipes] @ (share * quick)) / dt
 
     def pipes_at(self, node: int) -> list[int]:
         grid = self.grid

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import orth
 
-from twin.diagnosis.belief import Belief, Frame
+from twin.diagnosis.belief import Frame
 from twin.diagnosis.filter import Filter
 from twin.diagnosis.findings import listed
 from twin.diagnosis.network import FOR_EVER, MOST_UNKNOWNS, Network
@@ -58,7 +58,7 @@ class _Survey:
         frame = Frame(0.0, values, sigma, inputs, throughput)
         estimator = Filter(network)
         start = estimator.begin(frame)
-        self._belief: Belief = estimator.step(start, frame).belief
+        self._doubt = estimator.step(start, frame).pressure_sigma() / state.pressure
         response = network.predict(start, start.mean, frame, FOR_EVER).response / sigma[:, None]
         # In units of a plausible change, so that a trace of an effect does not count as one.
         free = response[:, at.movers] * np.sqrt(start.covariance.diagonal()[at.movers])
@@ -69,11 +69,11 @@ class _Survey:
         self._sensors = left * _SENSOR_SIGMAS
 
     def sentences(self) -> Iterator[str]:
-        network, belief = self._network, self._belief
+        network = self._network
         pipes = np.array([network.site.links[pipe].id for pipe in network.unknowns.pipes], str)
         sensors = np.array([sensor.id for sensor in network.meters.sensors], str)
         nodes = np.array([node.id for node in network.site.nodes], str)
-        if loose := nodes[belief.pressure_sigma > _FIXED_TO * belief.state.pressure].tolist():
+        if loose := nodes[self._doubt > _FIXED_TO].tolist():
             yield (
                 f"The pressure at {listed(loose)} is not fixed to within {100 * _FIXED_TO:.0f} %: "
                 "add a pressure sensor there."

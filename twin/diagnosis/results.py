@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from twin.diagnosis.belief import Belief, Frame
+from twin.diagnosis.filter import Step
 from twin.diagnosis.network import Network
 from twin.hydraulics import State
 from twin.model import Board
@@ -28,10 +29,10 @@ def publish_meters(
             row["measured"], row["residual_sigmas"] = measured, (measured - value) / sigma
 
 
-def publish_learned(network: Network, belief: Belief, trusted: Belief, board: Board) -> None:
+def publish_learned(network: Network, step: Step, trusted: Belief, board: Board) -> None:
     """The doubt of each pressure, and each pipe's friction as it was before any suspicion."""
     site, at = network.site, network.unknowns
-    for node, sigma in zip(site.nodes, belief.pressure_sigma.tolist(), strict=True):
+    for node, sigma in zip(site.nodes, step.pressure_sigma().tolist(), strict=True):
         board.row("node", node.id)["pressure_sigma_pa"] = sigma
     scales = np.exp(trusted.mean[at.friction]).tolist()
     for pipe, scale in zip(at.pipes.tolist(), scales, strict=True):

@@ -120,15 +120,10 @@ class Review:
         price = _PRICE_OF_OTHER_PACE - (calm if abs(calm) < PACE_PROVEN else 0.0)
         return self._afresh(replace(other, cost=other.cost + price), pairs)
 
-    def shows_linepack(self) -> bool:
-        """Whether steady flow is ruled out, even steady flow with a fault."""
-        if self.checkpoint.steady:
-            return False
-        needed = self._try(self.checkpoint).cost + PACE_PROVEN
+    def shows_linepack(self, cost: float) -> bool:
+        """Whether the frames, which have cost so much, rule out steady flow."""
         steady = replace(self.checkpoint, steady=True)
-        if self._try(steady).cost < needed:
-            return False
-        return all(rival.cost > needed for rival in self._afresh(steady))
+        return not self.checkpoint.steady and self._try(steady).cost > cost + PACE_PROVEN
 
     def _afresh(self, start: Belief, pairs: bool = False) -> list[Rival]:
         leads = self._leads_left(start)

@@ -84,6 +84,16 @@ class Screen:
         return self._of["last"]
 
     @property
+    def level(self) -> Floats:
+        """The last reading that was not a lone jump."""
+        return self._of["level"]
+
+    @property
+    def motion(self) -> Floats:
+        """How far each reading has lately moved in a scan, beyond its noise."""
+        return self._of["motion"]
+
+    @property
     def noise(self) -> Floats:
         return self._of["noise"]
 
@@ -99,6 +109,11 @@ class Screen:
     def stuck(self) -> Mask:
         """Noisy sensors that have repeated one value for too long to be chance."""
         return self._of["stuck"]
+
+    def excuse(self, sensors: NDArray[np.intp]) -> None:
+        """Takes their latest jumps for real."""
+        self._of["jumped"][sensors] = False
+        self._of["level"][sensors] = self._of["last"][sensors]
 
     def flat(self) -> Mask:
         """Sensors that used to change with every reading, and have stopped."""
@@ -155,7 +170,7 @@ class Screen:
         np.copyto(of["level"], of["last"], where=of["jumped"] & ~spiked)
         jumped = np.abs(values - of["level"]) > _JUMP_SIGMAS * noise
         # When many sensors jump together it is the process that has moved.
-        lone = (jumped & ~of["spiking"]).sum() <= max(1, len(values) // 12)
+        lone = (jumped & ~of["spiking"]).sum() <= 1 + (len(values) > 12)
         of["jumped"] = jumped = jumped & (lone and self._scans > WARM_UP and dt <= SLOWEST_SCAN)
         of["spikes"] *= np.where(np.isnan(values), 1, 1 - 1 / _SPIKE_MEMORY)
         of["spikes"] = np.minimum(of["spikes"] + spiked, 1.5 * _SPIKES_TO_REPORT)

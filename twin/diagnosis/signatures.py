@@ -19,7 +19,7 @@ from twin.model import Snapshot
 
 _NEW_ONSET_EVERY = 4
 _LONGEST_S, _LONGEST_SCANS = 86_400.0, 200
-_MOST_NUMBERS = 1_000_000
+_MOST_NUMBERS = 500_000
 _ARRAYS = ("onset", "age", "error", "match", "strength")
 
 
@@ -37,7 +37,8 @@ class Lead(NamedTuple):
 class Signatures:
     def __init__(self, at: Unknowns, belief: Belief) -> None:
         self._at, unknowns = at, np.arange(len(belief.mean))
-        changes = [*at.movers.tolist(), *unknowns[at.size :: 2].tolist()]
+        unmetered = np.setdiff1d(at.movers, unknowns[at.offtake][at.metered_offtake])
+        changes = [*unmetered.tolist(), *unknowns[at.size :: 2].tolist()]
         pipes = at.pipes.tolist()
         self.causes = [
             *(Cause("leak", pipe) for pipe in pipes),
@@ -51,7 +52,7 @@ class Signatures:
         self._new = np.array([not belief.has(cause) for cause in self.causes], bool)
         shape = (
             len(unknowns),
-            int(np.clip(_MOST_NUMBERS // (len(unknowns) * len(self.causes) + 1), 4, 7)),
+            int(np.clip(_MOST_NUMBERS // (len(unknowns) * len(self.causes) + 1), 4, 6)),
         )
         self.error = np.zeros((*shape, len(self.causes)), np.float32)
         self.match, self.strength = np.zeros((2, *self.error.shape[1:]))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import asdict, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,24 +18,28 @@ from twin.diagnosis.findings import KINDS, asset_of
 from twin.diagnosis.frames import Framer
 from twin.diagnosis.network import Network
 from twin.diagnosis.open_loop import OpenLoop
+from twin.diagnosis.position import Position
 from twin.diagnosis.signatures import Lead, Signatures
 from twin.diagnosis.tracker import Progress, Tracker
 from twin.errors import InputError
 from twin.hydraulics import Inputs, Leak, Restriction, State
-from twin.model import Snapshot
+from twin.model import NetworkEstimate, Snapshot
 from twin.scan import Finding
 
 _FORMAT = 1
 _INPUT_ARRAYS = [f.name for f in fields(Inputs) if f.name not in ("restrictions", "leaks")]
 
 
-def save(
-    framer: Framer,
-    tracker: Tracker,
-    open_loop: OpenLoop,
-    waiting: Frame | None,
-    standing: list[Finding],
-) -> Snapshot:
+class Loose(NamedTuple):
+    """What the model holds outside its three parts."""
+
+    waiting: Frame | None
+    standing: list[Finding]
+    estimate: NetworkEstimate | None
+
+
+def save(framer: Framer, tracker: Tracker, open_loop: OpenLoop, loose: Loose) -> Snapshot:
+    waiting, standing, estimate = loose
     network = tracker.network
     window = tracker.window
     beliefs = [*window.checkpoints, tracker.belief] if tracker.belief else []
@@ -53,14 +57,13 @@ def save(
         "origin": window.origin and _save_belief(window.origin),
         "frames": _save_frames(window.frames),
         "waiting": _save_frames([waiting] if waiting else []),
+        "estimate": estimate and [_save_inputs(estimate.inputs), _save_state(estimate.state)],
         "open_loop": open_loop.state and {"time": open_loop.time, **_save_state(open_loop.state)},
     }
 
 
-def load(
-    saved: Snapshot, framer: Framer, tracker: Tracker, open_loop: OpenLoop
-) -> tuple[Frame | None, list[Finding]]:
-    """Fills the three parts. Returns the waiting frame and the standing findings."""
+def load(saved: Snapshot, framer: Framer, tracker: Tracker, open_loop: OpenLoop) -> Loose:
+    """Fills the three parts."""
     if saved["format"] > _FORMAT:
         raise InputError("the network model's snapshot was written by a newer version of gas-twin")
     network = tracker.network
@@ -77,7 +80,7 @@ def load(
         if (found["kind"], found["asset"]) in subjects
     ]
     if saved["network"] != _fingerprint(network):
-        return None, standing
+        return Loose(None, standing, None)
     framer.inputs = _load_inputs(saved["inputs"])
     tracker.progress = Progress(**saved["progress"])
     window = tracker.window
@@ -89,7 +92,13 @@ def load(
         tracker.signatures.restore(saved["signatures"])
     if followed := saved["open_loop"]:
         open_loop.time, open_loop.state = followed["time"], _load_state(network, followed)
-    return next(iter(_load_frames(saved["waiting"])), None), standing
+    estimate = None
+    if saved["estimate"]:
+        inputs, state = saved["estimate"]
+        estimate = NetworkEstimate(
+            network.hydraulics, _load_inputs(inputs), _load_state(network, state)
+        )
+    return Loose(next(iter(_load_frames(saved["waiting"])), None), standing, estimate)
 
 
 def _digest(*parts: object) -> str:
@@ -130,7 +139,10 @@ def _load_case(network: Network, saved: Snapshot) -> Case | None:
     subject, *scales = saved["fault"]
     cause = find(*subject)
     leads = tuple(Lead(c, *rest) for named, *rest in saved["candidates"] if (c := find(*named)))
-    return cause and Case(**saved | {"fault": Fault(cause, *scales), "candidates": leads})
+    position = saved["position"] and Position(*saved["position"])
+    return cause and Case(
+        **saved | {"fault": Fault(cause, *scales), "candidates": leads, "position": position}
+    )
 
 
 def _save_inputs(inputs: Inputs) -> Snapshot:
@@ -151,6 +163,7 @@ def _save_state(state: State) -> Snapshot:
         "temperatures": state.temperatures,
         "setting": state.setting,
         "switches": state.switches.hex(),
+        "cut_off": state.cut_off,
     }
 
 
@@ -158,7 +171,7 @@ def _load_state(network: Network, saved: Snapshot) -> State:
     x, offtake = saved["x"], network.grid.net_inflow(saved["x"])
     return State(
         network.grid, network.hydraulics.gas, x, saved["temperatures"], offtake, offtake,
-        saved["setting"], bytes.fromhex(saved["switches"]),
+        saved["setting"], bytes.fromhex(saved["switches"]), tuple(saved["cut_off"]),
     )  # fmt: skip
 
 
@@ -199,6 +212,7 @@ def _load_frames(saved: Snapshot) -> list[Frame]:
             saved["sigma"][row],
             Inputs(**{name: saved[name][row] for name in _INPUT_ARRAYS}),
             throughputs[row],
+            int(saved["substeps"][row]),
         )
         for row, time in enumerate(times)
     ]

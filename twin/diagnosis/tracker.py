@@ -16,9 +16,10 @@ import numpy as np
 from twin.diagnosis.belief import Belief, Cause, Frame
 from twin.diagnosis.cases import Case, at_ease, resumed
 from twin.diagnosis.creep import Creep
-from twin.diagnosis.filter import Filter
+from twin.diagnosis.filter import Filter, Step
 from twin.diagnosis.floors import smallest_size
 from twin.diagnosis.network import Network
+from twin.diagnosis.position import Locator
 from twin.diagnosis.review import Review, Rival
 from twin.diagnosis.screen import SLOWEST_SCAN, WARM_UP, Screen
 from twin.diagnosis.signatures import Lead, Signatures
@@ -29,6 +30,8 @@ from twin.errors import SolveError
 
 _SUSPICIOUS_CHI2 = 28.0
 _PATIENCE = 10
+_PROOFS_OF_LINEPACK = 2
+_SCANS_TO_LOCATE = 40
 _SCANS_TO_MISMATCH, _SCANS_TO_MATCH = 25, 60
 _FAILURES_TO_RESTART = 3
 
@@ -49,7 +52,8 @@ class Progress:
     """How many more must fit before the model is trusted again."""
     implausible: list[int] = field(default_factory=list)
     """Pipes whose friction is far from the site file's."""
-    pace_known: bool = False
+    linepack_seen: int = 0
+    """In how many checks running the readings have ruled out steady flow."""
     next_pace_check: int = CHECKPOINT_EVERY
 
 
@@ -65,6 +69,7 @@ class Tracker:
         self.creep = Creep(network)
         self.cases: dict[Cause, Case] = {}
         self.belief: Belief | None = None
+        self.last_step: Step | None = None
         self.window = Window()
         self.signatures: Signatures | None = None
 
@@ -85,6 +90,7 @@ class Tracker:
         if self._judging and progress.frames >= WARM_UP:
             self._follow_cases(frame)
             self._investigate(frame)
+            self._locate(frame)
         if self.belief and self.window.is_due(progress.suspected > 0):
             if self._judging and not progress.suspected:
                 self._check_slow_changes(frame)
@@ -94,7 +100,9 @@ class Tracker:
     def preview(self, frame: Frame) -> Belief | None:
         """What `take` would believe, with nothing kept."""
         with suppress(SolveError):
-            return self.belief and self._filter.step(self.belief, frame).belief
+            if self.belief:
+                self.last_step = self._filter.step(self.belief, frame)
+                return self.last_step.belief
         return None
 
     def _advance(self, frame: Frame) -> Belief:
@@ -111,7 +119,7 @@ class Tracker:
         step = self._filter.step(self.belief, frame)
         if self._judging:
             self.signatures.take(step)
-        self.belief = step.belief
+        self.belief, self.last_step = step.belief, step
         self.window.frames.append(frame)
         self.progress.frames += 1
         return step.belief
@@ -124,7 +132,7 @@ class Tracker:
         self._settle(at_ease(self.network, belief, frame))
         progress = self.progress
         progress.frames = 0
-        progress.pace_known, progress.next_pace_check = False, CHECKPOINT_EVERY
+        progress.linepack_seen, progress.next_pace_check = 0, CHECKPOINT_EVERY
         try:
             return self._step(frame)
         except SolveError:
@@ -170,6 +178,24 @@ class Tracker:
                 self.window.origin = None
                 self._settle(self.belief.without_fault(cause))
 
+    def _locate(self, frame: Frame) -> None:
+        """Finds the position of a new fault: at once, and again when its surge has passed."""
+        origin, belief = self.window.origin, self.belief
+        if origin is None or belief is None or belief.steady or self.progress.suspected:
+            return
+        new = [case for case in self.cases.values() if not origin.has(case.cause)]
+        frames = self.window.since(origin)
+        if len(new) != 1 or new[0].cause.kind == "sensor" or new[0].from_start:
+            return
+        (case,), size = new, belief.size(new[0].cause)
+        due = not case.located or case.located < _SCANS_TO_LOCATE <= len(frames)
+        if due and size > 0.5 * case.peak:
+            fault = case.fault._replace(guess=float(belief.mean[belief.slot(case.cause) + 1]))
+            case.position, better = Locator(self._filter, origin, frames, fault, size).locate()
+            case.located = len(frames)
+            if better:
+                self._settle(at_ease(self.network, replace(better, cost=belief.cost), frame))
+
     def _suspicion(self, frame: Frame) -> Lead | None:
         """The strongest lead, if it or one nearly as strong is large enough to matter."""
         assert self.belief and self.signatures
@@ -212,7 +238,7 @@ class Tracker:
         rivals += review.revisions(leads, self.cases.values())
         if self.window.origin:
             rivals += self._review(self.window.origin).second_thoughts(self.belief)
-        if self._has_pipes and not self.progress.pace_known:
+        if self._has_pipes and self.progress.linepack_seen < _PROOFS_OF_LINEPACK:
             rivals += review.at_other_pace(leads, pairs=not patient)
         return rivals
 
@@ -256,10 +282,15 @@ class Tracker:
             self._open(*found, math.nan, frame)
             self.window.origin = None
             self._settle(at_ease(self.network, found[1], frame))
-        elif (
-            self._has_pipes
-            and not progress.pace_known
-            and progress.frames >= progress.next_pace_check
-        ):
-            progress.next_pace_check = 2 * progress.frames
-            progress.pace_known = self._review(self.window.checkpoints[0]).shows_linepack()
+        elif self._has_pipes and progress.linepack_seen < _PROOFS_OF_LINEPACK:
+            self._check_pace(self.belief)
+
+    def _check_pace(self, belief: Belief) -> None:
+        """One check may have met a fault rather than linepack, so a second follows at once."""
+        progress = self.progress
+        if progress.frames >= progress.next_pace_check:
+            seen = self._review(self.window.checkpoints[-1]).shows_linepack(belief.cost)
+            progress.linepack_seen = progress.linepack_seen + 1 if seen else 0
+            progress.next_pace_check = (
+                0 if seen else min(2 * progress.frames, progress.frames + 600)
+            )

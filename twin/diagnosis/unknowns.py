@@ -46,12 +46,18 @@ def boundaries(site: Site) -> tuple[list[int], list[int]]:
 
 
 class Unknowns:
-    def __init__(self, site: Site, hydraulics: Hydraulics, meters: Meters) -> None:
+    def __init__(
+        self, site: Site, hydraulics: Hydraulics, meters: Meters, stored: np.ndarray
+    ) -> None:
         self._meters = meters
         run_by = hydraulics.run_by
         self.held_nodes, self.offtake_nodes = (np.array(n, int) for n in boundaries(site))
         self.pipes = np.flatnonzero(hydraulics.grid.length)
         self.machines = np.flatnonzero([key == "speed" for key in run_by])
+        metered = {s.at for s in meters.sensors if s.measures == "flow"}
+        self.metered_offtake = np.array(
+            [site.nodes[n].id in metered for n in self.offtake_nodes], bool
+        )
         # A measured setting has a second unknown, new on each scan: the noise of its sensor.
         noisy = {
             site.link_index[s.at]: s
@@ -66,7 +72,7 @@ class Unknowns:
         self._is_opening = np.array([run_by[i] == "opening" for i in settable], bool)
         self._is_ratio = np.array([run_by[i] == "ratio" for i in settable], bool)
         groups = (
-            meters, hydraulics.stored, self.held_nodes, self.offtake_nodes, settable, noisy,
+            meters, stored, self.held_nodes, self.offtake_nodes, settable, noisy,
             self.pipes, self.machines, self.pipes, [site],
         )  # fmt: skip
         edges = [0, *accumulate(map(len, groups))]
