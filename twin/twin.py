@@ -37,11 +37,12 @@ class Twin:
         self.site = site
         self._time = -math.inf
         self._board = Board(make_gas(site.gas))
+        self._network = NetworkModel(site)
         self._powder = BlackPowderModel(site)
         self._models: dict[str, Model] = {
             "gas": LiveGas(site),
             "compressors": CompressorModel(site, weights),
-            "network": NetworkModel(site),
+            "network": self._network,
             "shut_in": ShutInModel(site),
             "black_powder": self._powder,
             "hydrates": HydrateWatch(site),
@@ -118,6 +119,7 @@ class Twin:
                 model.restore(snapshot["models"][name])
         links = self.site.link_index
         board = self._board
+        board.network = self._network.estimate()
         board.head_scale = {k: v for k, v in snapshot["head_scale"].items() if k in links}
         board.deposit_notes = {k: v for k, v in snapshot["deposit_notes"].items() if k in links}
         board.faulty_sensors = set(snapshot["faulty_sensors"]) & self.site.sensor_by_id.keys()
