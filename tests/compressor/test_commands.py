@@ -15,10 +15,12 @@ from layers.data.data_dir import site_folder
 from layers.data.journal import Journal
 from layers.data.readings import Reading
 from twin.compressor.advice import advise, parallel_groups, planned_point
+from twin.compressor.backtest import predict_history, score
 from twin.compressor.model import CompressorModel
 from twin.errors import InputError
 from twin.files.site_file import load_site
 from twin.files.site_writer import dump_site
+from twin.scan import Scan
 
 SITE = rig_site(1800)
 SCANS = list(Rig(SITE, misfit=0.1).scans(4 * DAY))
@@ -70,6 +72,30 @@ def test_backtest_writes_every_running_row_and_draws(files, tmp_path):
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+def test_backtest_learns_without_a_suction_temperature_and_says_so(caplog):
+    scans = [Scan(s.time, {k: v for k, v in s.values.items() if k != "t1"}) for s in SCANS]
+    errors = score(predict_history(SITE, scans)["C"][-50:])
+    assert errors["hybrid_pa"] < errors["physics_pa"] / 3
+    assert "compressor C has no good reading from t1" in caplog.text
+
+
+def test_a_mistyped_point_of_the_curves_is_named(tmp_path, caplog):
+    load_site("station")
+    assert not caplog.text
+    (machine,) = SITE.links
+    slip = machine.curves[2]._replace(head=machine.curves[2].head / 10)
+    curves = (*machine.curves[:2], slip, *machine.curves[3:])
+    site = SITE.replace(links=[machine.model_copy(update={"curves": curves})])
+    (tmp_path / "site.toml").write_text(dump_site(site))
+    load_site(tmp_path / "site.toml")
+    assert f"misses the head at {slip.speed * 60:g} rpm and {slip.flow * 3600:g}" in caplog.text
+
+
+def test_advice_is_refused_beyond_the_gas_table():
+    with pytest.raises(InputError, match="not within 170 to 700 K"):
+        run("optimize", "station", "--suction-temperature", "15 K")
+
+
 def test_overwriting_the_input_and_a_site_without_machines_are_refused(files):
     with pytest.raises(InputError, match="is the file being read"):
         run("backtest", *files, "--predictions", files[1])
@@ -78,7 +104,7 @@ def test_overwriting_the_input_and_a_site_without_machines_are_refused(files):
 
 
 def test_the_twin_starts_from_trained_weights(trained):
-    row = Follower(SITE, CompressorModel(SITE, trained)).step(SCANS[-1])["C"]
+    row = Follower(SITE, CompressorModel(SITE, str(trained))).step(SCANS[-1])["C"]
     assert row["weights_version"] == 1
     assert (
         abs(row["hybrid_pa"] - row["measured_pa"]) < abs(row["physics_pa"] - row["measured_pa"]) / 3

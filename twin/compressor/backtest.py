@@ -70,7 +70,7 @@ class _Run:
 
 def predict_history(site: Site, scans: Iterable[Scan]) -> dict[str, np.ndarray]:
     """By compressor, its `RECORD`s, from a cold start. The last usable ones are marked scored."""
-    observers = observers_of(site)
+    observers = observers_of(site, lenient=True)
     runs = {name: _Run() for name in observers}
     for scan, name, seen in observe_history(site, observers, scans):
         if seen.duty:

@@ -26,7 +26,7 @@ _STILL = 1e-6
 class HybridMachine:
     """A compressor with curves and a known speed: predicted, judged and stood in for."""
 
-    def __init__(self, site: Site, link: Compressor, weights: Path | None) -> None:
+    def __init__(self, site: Site, link: Compressor, weights: str | Path | None) -> None:
         self._link = link
         self._observer = Observer(site, link)
         self._curves, self._sensors = self._observer.curves, self._observer.sensors

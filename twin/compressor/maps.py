@@ -19,6 +19,8 @@ from twin.site.curves import CurvePoint, speed_lines
 
 # A point counts as on the map up to this share beyond its edge: meters are no better.
 _EDGE = 0.02
+MOST_MISFIT = 0.1
+"""A map that misses its curves by more is not to be trusted."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,9 +33,9 @@ class CompressorMap:
     surge_flows: tuple[float, ...]
     """Q/r at the low end of each speed line."""
     choke_flows: tuple[float, ...]
-    head_error: float
-    """Root mean square misfit of the head, as a share."""
-
+    misfit: float
+    """The map's greatest miss of a point's head, as a share of the middle head at that speed."""
+    worst_point: CurvePoint
     middle_flow: float
     """Q/r halfway between surge and choke."""
     fingerprint: str
@@ -113,6 +115,9 @@ def fit_map(curves: tuple[CurvePoint, ...]) -> CompressorMap:
     polynomial = np.polynomial.polynomial.polyfit(flow / r, efficiency, degree).tolist()
     e0, e1, e2, e3 = polynomial + [0.0] * (3 - degree)
     reduced = [[point.flow * speeds[-1] / point.speed for point in line] for line in lines]
+    middle = (min(reduced[-1]) + max(reduced[-1])) / 2
+    middle_heads = np.abs(a + b * middle + c * middle**2) * r * r
+    misses = np.abs(terms @ (a, b, c) - head) / middle_heads
     return CompressorMap(
         rated_speed=speeds[-1],
         head_coefficients=(a, b, c),
@@ -120,8 +125,9 @@ def fit_map(curves: tuple[CurvePoint, ...]) -> CompressorMap:
         speeds=speeds,
         surge_flows=tuple(map(min, reduced)),
         choke_flows=tuple(map(max, reduced)),
-        head_error=float(np.sqrt(np.mean((terms @ (a, b, c) / head - 1) ** 2))),
-        middle_flow=(min(reduced[-1]) + max(reduced[-1])) / 2,
+        misfit=float(misses.max()),
+        worst_point=curves[int(misses.argmax())],
+        middle_flow=middle,
         fingerprint=_fingerprint(curves),
     )
 

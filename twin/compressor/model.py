@@ -20,7 +20,7 @@ _TOTALS = {"power_w": "energy_j", "fuel_kg_s": "fuel_kg", "co2_kg_s": "co2_kg"}
 class CompressorModel:
     """`weights` is the folder that `twin train` writes. Without it, the map is the start."""
 
-    def __init__(self, site: Site, weights: Path | None = None) -> None:
+    def __init__(self, site: Site, weights: str | Path | None = None) -> None:
         self._machines = {
             link.id: HybridMachine(site, link, weights)
             if Observer.can_follow(site, link)

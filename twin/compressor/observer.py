@@ -52,10 +52,14 @@ class Observation:
 
 
 class Observer:
-    """Needs a machine whose speed is measured or fixed, and its curves."""
+    """Needs a machine whose speed is measured or fixed, and its curves.
 
-    def __init__(self, site: Site, machine: Compressor) -> None:
-        self._machine = machine
+    With `lenient`, a suction thermometer counts only from its first reading. That suits a backtest,
+    but not a baseline or stored weights, which would be wrong once it did read.
+    """
+
+    def __init__(self, site: Site, machine: Compressor, *, lenient: bool = False) -> None:
+        self._machine, self._lenient = machine, lenient
         self.curves = fit_map(machine.curves)
         self.sensors = find_instruments(site, machine)
         self._suction = site.node_index[machine.from_node]
@@ -117,6 +121,8 @@ class Observer:
 
     def _all_fresh(self, scan: Scan, board: Board) -> bool:
         needed = ["p1", "flow", *(name for name in ("t1", "speed") if self.sensors[name])]
+        if self._lenient and "t1" in needed and self.sensors["t1"][0].id not in self._recent:
+            needed.remove("t1")
         return self.sensors["p2"][0].id not in scan.held and all(
             self._own(name, scan, board) is not None for name in needed
         )

@@ -14,6 +14,7 @@ from twin.compressor.memory import Memory
 from twin.compressor.observer import Observation, Observer
 from twin.compressor.weights import Weights, WeightStore
 from twin.errors import InputError
+from twin.files.text import notes
 from twin.gas import make_gas
 from twin.gas.live import LiveGas
 from twin.model import Board
@@ -43,13 +44,14 @@ class Training(NamedTuple):
     """None if nothing was stored."""
 
 
-def observers_of(site: Site) -> dict[str, Observer]:
+def observers_of(site: Site, *, lenient: bool = False) -> dict[str, Observer]:
     """One for each compressor whose discharge pressure can be predicted and checked."""
     observers = {
         link.id: observer
         for link in site.links
         if isinstance(link, Compressor) and Observer.can_follow(site, link)
-        if all((observer := Observer(site, link)).sensors[name] for name in ("p1", "p2", "flow"))
+        if (observer := Observer(site, link, lenient=lenient)).sensors["flow"]
+        if observer.sensors["p1"] and observer.sensors["p2"]
     }
     if not observers:
         raise InputError(
@@ -64,10 +66,16 @@ def observe_history(
 ) -> Iterator[tuple[Scan, str, Observation]]:
     """Each compressor on each scan, as the live model would see it."""
     gas, board = LiveGas(site), Board(make_gas(site.gas))
+    read: set[str] = set()
     for scan in scans:
+        read.update(scan.values)
         gas.step(scan, board)
         for name, observer in observers.items():
             yield scan, name, observer.observe(scan, board)
+    for name, observer in observers.items():
+        own = (sensors[0].id for sensors in observer.sensors.values() if sensors)
+        if unread := [sensor for sensor in own if sensor not in read]:
+            notes.warning(f"compressor {name} has no good reading from {', '.join(unread)}")
 
 
 def gather_rows(

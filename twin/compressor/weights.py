@@ -35,8 +35,8 @@ class Weights(NamedTuple):
 class WeightStore:
     """The versions of one compressor's network in a folder. None is ever overwritten."""
 
-    def __init__(self, folder: Path, compressor: str, map_fingerprint: str) -> None:
-        self._folder, self._compressor, self._map = folder, compressor, map_fingerprint
+    def __init__(self, folder: str | Path, compressor: str, map_fingerprint: str) -> None:
+        self._folder, self._compressor, self._map = Path(folder), compressor, map_fingerprint
         # The digest tells apart ids that differ only in case or in what a file name cannot hold.
         digest = hashlib.sha256(compressor.encode()).hexdigest()[:6]
         self._stem = f"{re.sub(r'[^A-Za-z0-9_-]', '_', compressor)[:60]}-{digest}"

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from twin.files.names import did_you_mean
 from twin.files.site_builder import build_site
-from twin.files.text import refuse
+from twin.files.text import notes, quoted, refuse
 from twin.files.toml_text import TomlFile
 from twin.site import Site
+from twin.site.compressor import Compressor
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -36,4 +37,22 @@ def load_site(source: str | Path) -> Site:
     Raises InputError with every fault in the file, each with its line and element.
     """
     file = TomlFile(find_site(source))
-    return build_site(file.document, file.place, file.path.parent)
+    site = build_site(file.document, file.place, file.path.parent)
+    for link in site.links:
+        if isinstance(link, Compressor) and link.curves:
+            _note_poor_map(link, file.path)
+    return site
+
+
+def _note_poor_map(machine: Compressor, path: Path) -> None:
+    from twin.compressor.maps import MOST_MISFIT, fit_map
+
+    fitted = fit_map(machine.curves)
+    if fitted.misfit > MOST_MISFIT:
+        point = fitted.worst_point
+        notes.warning(
+            f"warning: {path}, compressor {quoted(machine.id)}, curves: the fitted map misses the"
+            f" head at {point.speed * 60:g} rpm and {point.flow * 3600:g} am3/h by"
+            f" {fitted.misfit:.0%}. Check that point: if it is right, the curves do not follow the"
+            " fan laws, and results that rest on the map are that far off."
+        )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -14,7 +14,8 @@ Component = Literal[
     "isopentane", "n_pentane", "hexane", "heptane", "octane", "nonane", "decane", "hydrogen",
     "oxygen", "carbon_monoxide", "water", "hydrogen_sulfide", "helium", "argon",
 ]  # fmt: skip
-COMPONENTS: tuple[str, ...] = get_args(Component)
+COLDEST, HOTTEST = 170, 700
+"""In K: well inside the table of properties."""
 
 _MOLAR_MASS_KEYS = ("specific_gravity", "molar_mass", "composition")
 _ANY_CORRELATION = (*_MOLAR_MASS_KEYS, "heat_capacity_ratio")
@@ -75,6 +76,8 @@ class GasSpec(Table):
         total = sum(self.composition.values())
         if self.composition and abs(total - 100) > 2:
             raise ValueError(f"the composition sums to {total:g}: in mol % it must sum to 100")
-        if not 170 <= self.temperature <= 700:
-            raise ValueError(f"the temperature, {self.temperature:g} K, is not within 170 to 700 K")
+        if not COLDEST <= self.temperature <= HOTTEST:
+            raise ValueError(
+                f"the temperature, {self.temperature:g} K, is not within {COLDEST} to {HOTTEST} K"
+            )
         return self

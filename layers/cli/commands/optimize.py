@@ -11,6 +11,7 @@ from twin.compressor.advice import Json, Present, advise, parallel_groups, plann
 from twin.errors import InputError, Problem
 from twin.files.site_file import load_site
 from twin.site import Site
+from twin.site.gas import COLDEST, HOTTEST
 from twin.units import parse_quantity
 
 _FLAGS = {
@@ -68,6 +69,8 @@ def _quantity(site: Site, name: str, text: str) -> float:
     value = unit.to_si(number)
     if value <= 0:
         raise InputError([Problem(flag, f"{text!r} is not above zero in absolute terms")])
+    if name == "t1" and not COLDEST <= value <= HOTTEST:
+        raise InputError([Problem(flag, f"{text!r} is not within {COLDEST} to {HOTTEST} K")])
     return value * site.gas.standard_density if unit.dimension == "standard_flow" else value
 
 
