@@ -7,6 +7,7 @@ from benchmarks.nominations import nominations, outcome
 from tests.files.foreign import NET, SCENARIO
 from tests.files.sites import refusal
 from twin.errors import SolveError
+from twin.files.gaslib.stations import read_stations
 from twin.files.networks import load_network
 from twin.files.site_file import load_site
 from twin.files.site_writer import dump_site
@@ -57,6 +58,12 @@ def test_gas_goes_round_a_station_that_faces_the_other_way(load):
     )
     assert links(site)["bypass"].open and not links(site)["CS"].running
     assert Hydraulics(site).steady().flow[site.link_index["bypass"]] == pytest.approx(30)
+
+
+def test_a_nomination_far_above_capacity_is_not_forced_through(load):
+    scenario = SCENARIO.replace('"135"', '"1845"').replace('"25"', '"500"')
+    with pytest.raises(SolveError, match="pressure runs out"):
+        Hydraulics(load(scenario=scenario).site).steady()
 
 
 def test_exit_that_nothing_feeds_is_named(load):
@@ -139,9 +146,9 @@ def test_daily_nominations_solve_within_their_bounds(reference):
 
 
 def test_station_curves_follow_the_file(reference):
-    station = links(load_network(reference("gaslib/GasLib-11/GasLib-11.net")).site)["CS02_N04_N05"]
-    assert (station.min_speed * 60, station.max_speed * 60) == pytest.approx((3500, 6500))
-    for point in station.curves:
+    station = read_stations(reference("gaslib/GasLib-11/GasLib-11.cs.xml"), 1.2e5)["CS02_N04_N05"]
+    assert (station["min_speed"] * 60, station["max_speed"] * 60) == pytest.approx((3500, 6500))
+    for point in station["curves"]:
         n, q = point.speed * 60, point.flow
         adiabatic = 1e3 * (
             (62.0918 - 0.0292953 * n + 4.29877e-06 * n**2)
@@ -149,4 +156,10 @@ def test_station_curves_follow_the_file(reference):
             + (4.32767 - 0.00240606 * n + 2.45649e-07 * n**2) * q**2
         )
         assert adiabatic < point.head < 1.04 * adiabatic
-    assert len(station.curves) == 20
+    assert len(station["curves"]) == 20
+
+
+def test_curves_that_the_map_cannot_follow_are_left_out_and_named(reference):
+    site, assumptions = load_network(reference("gaslib/GasLib-24/GasLib-24.net"))
+    assert [len(links(site)[name].curves) for name in ("CS1", "CS2", "CS3")] == [20, 0, 20]
+    assert any("fan laws" in words and words.endswith("CS2.") for words in assumptions)

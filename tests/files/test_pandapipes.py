@@ -44,6 +44,18 @@ def test_junction_out_of_service_takes_its_links_along(load):
     assert all(name in "".join(assumptions) for name in ("junction_21", "pipe_5", "flow_control_0"))
 
 
+def test_a_stray_junction_is_left_out_and_named(load):
+    site, assumptions = load(
+        junction=EVERY_COMPONENT["junction"] | {99: EVERY_COMPONENT["junction"][3]}
+    )
+    assert len(Hydraulics(site).steady().pressure) == len(load().site.nodes)
+    assert "Junctions joined to nothing, and left out: 99." in assumptions
+
+
+def test_a_loss_coefficient_on_a_pipe_in_sections_is_remarked_on(load):
+    assert "in each section: pipe_0." in "".join(load(**changed("pipe", sections=3)).assumptions)
+
+
 def test_unsupported_elements_are_all_named(load):
     ends = {"from_junction": 3, "to_junction": 4}
     remote = changed("press_control", controlled_junction=9)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from twin.compressor.maps import MOST_MISFIT, fit_map
 from twin.files.gaslib.network import Network
 from twin.files.gaslib.nomination import Nomination, read_nomination
 from twin.files.gaslib.operation import operate
@@ -57,13 +58,23 @@ def _with_curves(
         return compressors, [f"There is no {path.stem}.cs.xml, so compressors have no curves."]
     zrt = _SUCTION_Z * GAS_CONSTANT / max(gas["molar_mass"], 1e-3) * max(gas["temperature"], 1)
     stations = read_stations(files[0], zrt)
-    said = [f"Each station has the curves of its first turbo configuration in {files[0].name}."]
+    said = [f"A station's curves are those of its first turbo configuration in {files[0].name}."]
     if without := [link["id"] for link in compressors if not stations.get(link["id"])]:
         said.append(
             "These stations have no curves, as only like turbo machines in one stage are mapped"
             f" (no piston machines): {some(without, 1000)}."
         )
-    return [link | stations.get(link["id"], {}) for link in compressors], said
+    if poor := [link["id"] for link in compressors if _fits_poorly(stations.get(link["id"]))]:
+        said.append(
+            f"These stations' curves are left out, as they lie over {MOST_MISFIT:.0%} from the fan"
+            f" laws that the twin's maps follow: {some(poor, 1000)}."
+        )
+    mapped = {name: station for name, station in stations.items() if name not in poor}
+    return [link | mapped.get(link["id"], {}) for link in compressors], said
+
+
+def _fits_poorly(station: Element | None) -> bool:
+    return bool(station and fit_map(station["curves"]).misfit > MOST_MISFIT)
 
 
 def _find_scenario(path: Path) -> Path:

@@ -45,7 +45,10 @@ def find_zones(routing: Routing) -> np.ndarray:
 
 
 def plan_pressures(routing: Routing, zones: np.ndarray) -> np.ndarray:
-    """The pressure at each node. The passes bring in the real gas at the pressures found."""
+    """The pressure at each node. The passes bring in the real gas at the pressures found.
+
+    None is above the network's highest bound, or any nomination at all could be forced through.
+    """
     site, gas = routing.site, make_gas(routing.site.gas)
     temperature = site.gas.temperature
     heights = np.array([node.elevation for node in site.nodes])
@@ -63,7 +66,7 @@ def plan_pressures(routing: Routing, zones: np.ndarray) -> np.ndarray:
         passive = routing.solve((z * lift)[start] / 2 + (z * lift)[end] / 2)[0]
         levels = _levels(routing, zones, low**2 * lift - passive, high**2 * lift - passive)
         pressure = np.sqrt((levels[zones] + passive) / lift)
-    return pressure
+    return np.asarray(np.minimum(pressure, high.max()))
 
 
 def _levels(routing: Routing, zones: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:

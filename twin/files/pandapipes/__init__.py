@@ -21,6 +21,7 @@ _NORMAL_TEMPERATURE = 273.15
 # Colebrook's around Re = 1,000, where the two meet.
 _CRITICAL_REYNOLDS = 700.0
 _OFFTAKE_SIGNS = {"sink": 1, "mass_storage": 1, "source": -1}
+_LOSS_ONCE = "The loss coefficient counts once, though pandapipes 0.16 repeats it in each section"
 
 
 def read_pandapipes(path: Path) -> Imported:
@@ -66,6 +67,7 @@ class _Reader:
         if problems or not self._nodes:
             raise InputError(problems[:200] or [Problem(str(self._net.path), "has no junction")])
         self._hold_pressures()
+        self._drop_stray_junctions()
         for row in self._net.rows("junction_geodata"):
             if row.index in self._nodes:
                 self._nodes[row.index] |= {"x": row.number("x", 0), "y": row.number("y", 0)}
@@ -151,6 +153,15 @@ class _Reader:
             if self._nodes[name].pop("offtake", 0):
                 self._said["Served by the external grid at the same junction"].append(name)
 
+    def _drop_stray_junctions(self) -> None:
+        """pandapipes passes over them. One with an offtake stays, for the solver to name."""
+        links = [link for kind in self._links.values() for link in kind]
+        joined = {link[end] for link in links for end in ("from", "to")}
+        for name, node in list(self._nodes.items()):
+            if self._held and not (name in joined or name in self._held or node.get("offtake")):
+                del self._nodes[name]
+                self._said["Junctions joined to nothing, and left out"].append(name)
+
     def _offtake(self, row: Component) -> None:
         for node in self._attached(row, "junction"):
             flow = row.number("mdot_kg_per_s") * row.number("scaling", 1)
@@ -166,6 +177,8 @@ class _Reader:
             link["loss_coefficient"] = row.number("loss_coefficient", 0)
             link["critical_reynolds"] = _CRITICAL_REYNOLDS
             self._links["pipe"].append(link)
+            if link["loss_coefficient"] and row.number("sections", 1) > 1:
+                self._said[_LOSS_ONCE].append(row.id)
         else:
             self._add_fitting(link, row, "short_pipe")
 
