@@ -16,6 +16,8 @@ SiteArgument = Annotated[
     str, typer.Argument(metavar="SITE", help="A site file, or the name of a bundled example.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+# Folding cells to the terminal's width takes rich half a millisecond a row.
+_MOST_FOLDED_ROWS = 200
 
 
 def print_json(document: object) -> None:
@@ -29,12 +31,23 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
 
     from layers.cli.printable import printable
 
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    if len(cells) > _MOST_FOLDED_ROWS:
+        print(title, *_aligned([columns, *cells]), sep="\n")
+        return
     table = Table(title=title, title_justify="left", box=None, pad_edge=False)
     for column in columns:
         table.add_column(column, overflow="fold")
-    for row in rows:
-        table.add_row(*(printable(str(cell)) for cell in row))
+    for row in cells:
+        table.add_row(*row)
     Console(markup=False, highlight=False, emoji=False).print(table)
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    from rich.cells import cell_len, set_cell_size
+
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(set_cell_size, row, widths)).rstrip() for row in rows]
 
 
 def note(message: str) -> None:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
-from layers.cli.common import print_table
+from layers.cli.common import note, print_table
 from twin.files.imported import some
 from twin.hydraulics import State
 from twin.site import Site
-from twin.site.elements import Node
+from twin.site.elements import Node, Pipe
 
 _TOLERANCE = 1e-9
+_FASTEST_MACH = 0.3
 
 
 def describe_state(site: Site, state: State) -> dict[str, Any]:
@@ -55,7 +57,8 @@ def print_state(site: Site, state: State) -> None:
             for link, flow in zip(site.links, state.flow, strict=True)
         ],
     )
-    print(f"\nLinepack: {state.linepack.sum():,.6g} kg")
+    linepack = state.linepack.sum()
+    print(f"\nLinepack: {linepack:{',.0f' if linepack >= 1000 else '.4g'}} kg")
     print_warnings(site, state)
 
 
@@ -64,6 +67,24 @@ def print_warnings(site: Site, state: State) -> None:
         print(f"Outside their pressure limits: {some([f'{n} ({s})' for n, s in outside.items()])}")
     if state.cut_off:
         print(f"Shut in, and shown at the pressure beside them: {some(state.cut_off)}")
+
+
+def note_fast_gas(site: Site, state: State) -> None:
+    """The solver neither accelerates nor chokes the gas, so it understates such a pipe's drop."""
+    fast = {}
+    for link, flow in zip(site.links, state.flow.tolist(), strict=True):
+        if isinstance(link, Pipe):
+            outlet = site.node_index[link.to_node if flow > 0 else link.from_node]
+            at = state.pressure[outlet], state.temperature[outlet]
+            speed = abs(flow) / (state.gas.density(*at) * math.pi * link.diameter**2 / 4)
+            if speed > _FASTEST_MACH * state.gas.speed_of_sound(*at):
+                fast[link.id] = speed
+    if fast:
+        speeds = [f"{name} ({speed:.0f} m/s)" for name, speed in fast.items()]
+        note(
+            f"warning: gas leaves {some(speeds)} at over {_FASTEST_MACH:.0%} of the speed of sound,"
+            " where the model overstates what a pipe can carry."
+        )
 
 
 def _flow(site: Site, flow: float) -> str:

@@ -1,5 +1,6 @@
 import pytest
 
+from layers.cli.common import print_table
 from layers.data.publisher import Publisher
 from tests.files.foreign import NET, SCENARIO
 from tests.files.sites import LINE
@@ -33,6 +34,19 @@ def test_check_listens(twin, saved, tmp_path):
     assert [(row["sensor"], row["value"]) for row in report["traffic"]["mapped"]] == [
         ("PT-101", pytest.approx(81.5))
     ]
+
+
+def test_solve_warns_of_gas_near_the_speed_of_sound(twin, saved):
+    text = LINE.replace("30 kg/s", "1500 kg/s").replace("10 km", "100 m")
+    assert "speed of sound" in twin("solve", saved(text, "site.toml")).stderr
+    assert not twin("solve", saved(LINE, "site.toml")).stderr
+
+
+def test_a_long_table_keeps_its_columns_and_its_text(capsys):
+    print_table("Nodes", ["node", "flow"], [["管[red]", 1], ["a\x1b", 2], *[["b", 3]] * 300])
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[:3] == ["Nodes", "node     flow", "管[red]  1"]
+    assert len(lines) == 304 and "\x1b" not in lines[3]
 
 
 def test_solve(twin, saved):

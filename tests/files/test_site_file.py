@@ -201,3 +201,8 @@ def test_unknown_example():
 def test_written_site_reads_back_the_same(saved, name):
     site = load_site(name or saved(EVERY_TABLE))
     assert same(load_site(saved(dump_site(site, ["one\ntwo = 3"]), "again.toml")), site)
+
+
+def test_a_diameter_in_the_wrong_unit_is_refused(saved):
+    path = saved(LINE.replace('"0.5 m"', '"500 m"'), "site.toml")
+    assert "diameter: 500 m is wider than any pipe" in refusal(load_site, path)

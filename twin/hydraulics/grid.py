@@ -44,12 +44,6 @@ class Grid:
         """The elements of a link, from its start. The flow of element e is x[points + e]."""
         return range(self.first_face[link], self.first_face[link] + self.counts[link] + 1)
 
-    def offtake_row(self, node: int) -> np.ndarray:
-        """The offtake of a node is this row times x."""
-        row = np.zeros(self.size)
-        row[self.points :] = (self.end == node).astype(float) - (self.start == node)
-        return row
-
     def net_inflow(self, x: np.ndarray) -> np.ndarray:
         arriving = np.bincount(self.to_node, x[self.flow_out_index], self.nodes)
         return arriving - np.bincount(self.from_node, x[self.flow_index], self.nodes)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from twin.site.fields import (
     Elevation,
@@ -22,6 +22,8 @@ from twin.site.fields import (
     Table,
     Temperature,
 )
+
+_WIDEST_PIPE = 20.0
 
 
 def _one_of(table: Table, first: str, second: str) -> None:
@@ -85,6 +87,13 @@ class Pipe(Link):
         if self.roughness and self.roughness > self.diameter / 4:
             raise ValueError("the roughness is over a quarter of the diameter: check their units")
         return self
+
+    @field_validator("diameter")
+    @classmethod
+    def _is_no_slip_of_units(cls, diameter: float) -> float:
+        if diameter > _WIDEST_PIPE:
+            raise ValueError(f"{diameter:g} m is wider than any pipe: check its unit")
+        return diameter
 
 
 class ShortPipe(Link):

@@ -9,7 +9,7 @@ import typer
 
 from layers.cli.common import JsonOption, SiteArgument, print_json
 from layers.cli.connections import connection_options
-from layers.cli.steady import outside_limits, print_warnings
+from layers.cli.steady import note_fast_gas, outside_limits, print_warnings
 from layers.data.broker import Broker
 from twin.diagnosis.observability import unobservable
 from twin.errors import SolveError
@@ -37,6 +37,7 @@ def command(
         state = Hydraulics(site).steady()
     except SolveError as error:
         raise SolveError(f"{source} has no steady state: {error}", error.assets) from None
+    note_fast_gas(site, state)
     report = _report(site, state)
     if not json:
         _print_report(site, state, report)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from layers.cli.common import JsonOption, print_json
 from layers.cli.networks import NetworkArgument, ScenarioOption, print_assumptions
-from layers.cli.steady import describe_state, print_state
+from layers.cli.steady import describe_state, note_fast_gas, print_state
 from twin.errors import SolveError
 from twin.files.networks import load_network
 from twin.hydraulics import Hydraulics
@@ -20,6 +20,7 @@ def command(
     except SolveError:
         print_assumptions(assumptions)
         raise
+    note_fast_gas(site, state)
     if json:
         print_json(describe_state(site, state) | {"assumptions": assumptions})
     else:
