@@ -156,3 +156,8 @@ def test_the_command_locates_the_rows_with_no_known_position(twin, tmp_path):
     assert found["uncalibrated_m"] > 105
     assert len(report["calibration"]["leave_one_out"]) == found["calibrated_on"] == 9
     assert "each left out" in twin("locate", "lab-rig", MEASURED).stdout
+
+
+def test_without_a_normal_run_a_blockage_is_not_called_a_clean_pipe():
+    worst = survey(LINE, RUNS[1:]).tests[4].location
+    assert worst.excess > 0.25 and "add a normal run" in worst.withheld

@@ -19,6 +19,8 @@ Z_90 = float(ndtri(0.95))
 # With no calibration, the settled pressure is taken to be off by this share of the pipe's drop,
 # as it is on the one rig with published tests. Dead volume and unequal valves both do that.
 _UNCALIBRATED_OFFSET = 0.01
+NOMINAL_FRICTION_DOUBT = 0.1
+"""How far the friction of a clean pipe may lie from what its stated roughness gives."""
 _SIGNIFICANT = 3.0
 _WIDEST_SHARE = 0.5
 
@@ -86,6 +88,8 @@ def locate(
     excess, blocked = resistance(line, shut_in.flowing, shut_in.flowing_sigma, friction)
     if not blocked:
         reason = "the pressure drop is that of a clean pipe, within its uncertainty"
+        if excess > 0 and friction.doubt >= NOMINAL_FRICTION_DOUBT:
+            reason = "clean friction is too uncertain to show this blockage: add a normal run"
         return Location(excess, False, withheld=reason)
     profile, target = Profile(line, shut_in.flowing), shut_in.settled - calibration.offset
     position = find_position(profile, friction.value, target, length, method)

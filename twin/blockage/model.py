@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from twin.blockage.gauges import End, ends_of
 from twin.blockage.location import (
+    NOMINAL_FRICTION_DOUBT,
     Calibration,
     Friction,
     Location,
@@ -23,7 +24,6 @@ from twin.blockage.location import (
     resistance,
 )
 from twin.blockage.profile import Flowing, Line
-from twin.blockage.survey import NOMINAL_FRICTION_DOUBT
 from twin.gas import Gas
 from twin.hydraulics.metering import Metering
 from twin.model import Board, Snapshot

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from twin.blockage.calibration import calibrate
 from twin.blockage.location import (
+    NOMINAL_FRICTION_DOUBT,
     Calibration,
     Friction,
     Location,
@@ -20,8 +21,6 @@ from twin.blockage.location import (
 from twin.blockage.profile import Flowing, Line
 from twin.errors import InputError, Problem
 
-NOMINAL_FRICTION_DOUBT = 0.1
-"""How far the friction of a clean pipe may lie from what its stated roughness gives."""
 _NORMAL_RUNS_AGREE = 0.05
 
 

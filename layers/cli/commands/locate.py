@@ -96,7 +96,7 @@ def _print(found: Survey, title: str) -> None:
     for test in found.tests:
         if test.location.withheld:
             print(f"{test.run.name}: no position, because {test.location.withheld}.")
-    if not found.calibration.tests:
+    if all(test.run.known_position is None for test in found.tests):
         print("Uncalibrated: tests with a known_position would narrow the intervals.")
     elif found.calibration.tests > 1:
         print(
