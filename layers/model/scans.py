@@ -6,7 +6,8 @@ slots on, or when nothing has come for it in `scan_wait`. The last is judged by 
 in the journal, so reading the journal again gives the same scans.
 
 A slot that lies ahead of the wall clock stays open until its time comes. The one exception is a
-simulation at speed: most of the site's sensors, going on from the last scan without a jump.
+simulation at speed: most of the sensors that are due, going on from the last scan without a jump,
+while no other sensor still reports by the wall clock.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from layers.data.readings import Batch, Quality, Reading
@@ -22,10 +23,12 @@ from layers.model.channel import Channel
 from twin.model import Snapshot
 from twin.scan import Scan
 from twin.site import Site
+from twin.site.sensors import Sensor
 
 _CLOCK_SKEW = 2.0
 _PATIENCE_SCANS = 5
 _JUMP_SCANS, _JUMP_SECONDS = 3, 120.0
+_LEAST_STEP = 1e-3
 
 _Sample = tuple[float, str, float | None, int]
 
@@ -34,6 +37,15 @@ _Sample = tuple[float, str, float | None, int]
 class _Slot:
     arrived: float
     samples: list[_Sample] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class _Roll:
+    """The sensors that are due in one slot, and those of them that may not have reported yet."""
+
+    index: int
+    due: list[str]
+    missing: list[str]
 
 
 class ScanAssembler:
@@ -50,8 +62,8 @@ class ScanAssembler:
         self.time = -math.inf
         self._closed = -math.inf
         self._slots: dict[int, _Slot] = {}
-        self._straggler = math.inf
-        self._waiting: tuple[int, list[str]] | None = None
+        self._extra_scan_at = math.inf
+        self._roll: _Roll | None = None
 
     def add(self, batch: Batch) -> Iterator[Scan]:
         """The scans that a batch of readings completes."""
@@ -69,7 +81,7 @@ class ScanAssembler:
         """The scans that are ready at wall time `now`. With infinity, all that are left."""
         while self._slots and self._ready(index := min(self._slots), now):
             yield self._close(index)
-        if not self._slots and now - self._straggler > self._interval + self._site.scan_wait:
+        if not self._slots and now > self._extra_scan_at:
             yield self._scan(max(channel.time for channel in self.channels.values()))
 
     def _place(self, reading: Reading, now: float) -> None:
@@ -79,10 +91,10 @@ class ScanAssembler:
         time, quality = reading.time_ns / 1e9, reading.quality
         index = math.floor(time / self._interval + 0.5)
         if quality == Quality.FUTURE:
-            if index > self._front() + self._jump + self._patience:
+            if index > self._front(now) + self._jump + self._patience:
                 self._refuse(channel, "future")
                 return
-            quality = Quality.GOOD
+            quality = _quality_of(self._site.sensor_by_id[reading.sensor], reading.value)
         if index > self._closed:
             slot = self._slots.setdefault(index, _Slot(now))
             slot.arrived = now
@@ -93,20 +105,27 @@ class ScanAssembler:
         channel.reached = max(channel.reached, time)
         channel.heard, channel.refusal = now, ""
 
-    def _front(self) -> float:
+    def _front(self, now: float) -> float:
         """The slot that the twin has come to."""
-        return self._closed if self._closed > -math.inf else min(self._slots, default=-math.inf)
+        return self._closed if self._closed > -math.inf else now / self._interval
 
     def _take_straggler(self, channel: Channel, reading: Reading, quality: int, now: float) -> bool:
-        """Keeps a reading whose slot is closed for the next scan, if it is the sensor's newest."""
-        time = reading.time_ns / 1e9
+        """Keeps a sensor's newest reading for the next scan, and says if it will be current then.
+
+        It gets an extra scan if no other comes, and gets it soon if it has just passed a limit.
+        """
+        time, sensor = reading.time_ns / 1e9, self._site.sensor_by_id[reading.sensor]
         if time <= channel.time:
             return False
+        was_past_limit = _past_limit(sensor, channel)
         channel.take(time, reading.value, quality)
-        if time > self.time:
-            self._straggler = now
-        sensor = self._site.sensor_by_id[reading.sensor]
-        return self.time - time <= self._patience * channel.period(sensor, self._interval)
+        if self.time + self._interval - time >= channel.current_for(sensor, self._interval):
+            return False
+        urgent = _past_limit(sensor, channel) and not was_past_limit
+        if urgent or time > self.time:
+            wait = self._site.scan_wait + (0.0 if urgent else self._interval)
+            self._extra_scan_at = min(self._extra_scan_at, now + wait)
+        return True
 
     def _refuse(self, channel: Channel, reason: str) -> None:
         channel.refusal = reason
@@ -114,40 +133,52 @@ class ScanAssembler:
 
     def _ready(self, index: int, now: float) -> bool:
         start = (index - 0.5) * self._interval
-        if start > now + _CLOCK_SKEW and not (
-            index <= self._front() + self._jump and self._most_reached(start)
-        ):
-            return False
-        return (
-            self._complete(index, start)
-            or now - self._slots[index].arrived >= self._site.scan_wait
-            or self._moved_on(start + self._patience * self._interval, now)
-        )
+        if self._roll is None or self._roll.index != index:
+            due = self._due_at(start)
+            self._roll = _Roll(index, due, due.copy())
+        due, missing = self._roll.due, self._roll.missing
+        while missing and self.channels[missing[-1]].reached >= start:
+            missing.pop()
+        arrived, wait = self._slots[index].arrived, self._site.scan_wait
+        if start > arrived + _CLOCK_SKEW and not self._is_simulated(index, start, due, now):
+            # It holds only readings from wrong clocks. The right ones have until it ends.
+            return now >= (start + self._interval + wait if missing else start - _CLOCK_SKEW)
+        later = start + self._patience * self._interval
+        return not missing or now - arrived >= wait or self._moved_on(later, due, now)
 
-    def _complete(self, index: int, start: float) -> bool:
-        if self._waiting is None or self._waiting[0] != index:
-            self._waiting = index, [name for name in self._regular if self._is_due(name, start)]
-        waiting = self._waiting[1]
-        while waiting and self.channels[waiting[-1]].reached >= start:
-            waiting.pop()
-        return not waiting
+    def _due_at(self, start: float) -> list[str]:
+        """Where readings come sooner than any was expected, those of the last scan are due."""
+        due = [name for name in self._regular if self._is_due(name, start)]
+        last_scan = self.time - self._interval
+        return due or [name for name in self._regular if self.channels[name].time >= last_scan]
 
     def _is_due(self, name: str, start: float) -> bool:
-        channel = self.channels[name]
+        """Only scans count as missed: a gap in all the readings is held against no sensor."""
+        channel, sensor = self.channels[name], self._site.sensor_by_id[name]
         if channel.time == -math.inf:
             return self._closed == -math.inf
-        sensor = self._site.sensor_by_id[name]
-        period = channel.period(sensor, self._interval) if channel.gaps else self._interval
-        overdue = (start - channel.time - period) / self._interval
-        return -1 < overdue < self._patience
+        known = channel.gaps or sensor.interval
+        expected = channel.time + (channel.period(sensor, self._interval) if known else 0.0)
+        return self.time - self._patience * self._interval < expected < start + self._interval
 
-    def _moved_on(self, time: float, now: float) -> bool:
+    def _is_simulated(self, index: int, start: float, due: Sequence[str], now: float) -> bool:
+        """Whether a slot ahead of the wall clock comes of simulation, not of a wrong clock."""
+        if index > self._front(now) + self._jump or not self._most_reached(start, due):
+            return False
+        arrived = self._slots[index].arrived
+        return not any(
+            channel.heard > arrived and channel.reached < min(start, channel.heard + _CLOCK_SKEW)
+            for channel in self.channels.values()
+        )
+
+    def _moved_on(self, time: float, due: Sequence[str], now: float) -> bool:
         if max(self._slots) * self._interval < time:
             return False
-        return time <= now + _CLOCK_SKEW or self._most_reached(time)
+        heard = [name for name in due if self.channels[name].reached > -math.inf]
+        return time <= now + _CLOCK_SKEW or self._most_reached(time, heard)
 
-    def _most_reached(self, time: float) -> bool:
-        names = self._regular or list(self.channels)
+    def _most_reached(self, time: float, names: Sequence[str]) -> bool:
+        names = names or self._regular or list(self.channels)
         return 2 * sum(self.channels[name].reached >= time for name in names) > len(names)
 
     def _close(self, index: int) -> Scan:
@@ -159,7 +190,8 @@ class ScanAssembler:
         return self._scan(samples[-1][0])
 
     def _scan(self, time: float) -> Scan:
-        self.time, self._straggler = time, math.inf
+        time = time if time > self.time else self.time + _LEAST_STEP
+        self.time, self._extra_scan_at, self._roll = time, math.inf, None
         values, held = {}, set()
         for sensor in self._site.sensors:
             channel = self.channels[sensor.id]
@@ -177,21 +209,39 @@ class ScanAssembler:
     def snapshot(self) -> Snapshot:
         return {
             "time": self.time,
-            "straggler": self._straggler,
+            "straggler": self._extra_scan_at,
             "channels": {name: dataclasses.asdict(c) for name, c in self.channels.items()},
             "open": [[slot.arrived, list(slot.samples)] for slot in self._slots.values()],
+            "roll": self._roll and [self._roll.index, self._roll.due],
         }
 
     def restore(self, snapshot: Snapshot) -> None:
         """Goes by times, not slot numbers, since the scan interval may have been edited."""
-        self.time, self._straggler = snapshot["time"], snapshot["straggler"]
+        self.time, self._extra_scan_at = snapshot["time"], snapshot["straggler"]
         for name in self.channels.keys() & snapshot["channels"].keys():
             self.channels[name] = Channel(**snapshot["channels"][name])
         if self.time > -math.inf:
             self._closed = math.floor(self.time / self._interval + 0.5)
+        if snapshot.get("roll"):
+            index, names = snapshot["roll"]
+            due = [name for name in names if name in self.channels]
+            self._roll = _Roll(index, due, due.copy())
         for arrived, samples in snapshot["open"]:
             for time, name, value, quality in samples:
                 index = math.floor(time / self._interval + 0.5)
                 if name in self.channels and index > self._closed:
                     slot = self._slots.setdefault(index, _Slot(arrived))
                     slot.samples.append((time, name, value, quality))
+
+
+def _quality_of(sensor: Sensor, value: float | None) -> Quality:
+    if value is None:
+        return Quality.BAD
+    return Quality.GOOD if sensor.is_possible(value) else Quality.IMPOSSIBLE
+
+
+def _past_limit(sensor: Sensor, channel: Channel) -> bool:
+    if channel.value is None or not channel.good:
+        return False
+    too_high = sensor.high is not None and channel.value > sensor.high
+    return too_high or (sensor.low is not None and channel.value < sensor.low)

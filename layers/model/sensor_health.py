@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from layers.data.readings import Quality
 from layers.model.channel import Channel
@@ -14,7 +14,7 @@ _BAD_SCANS = 3
 _SILENT_PERIODS, _SILENT_SECONDS = 5, 15.0
 _REFUSALS = {
     "": "has sent nothing",
-    "late": "has sent only readings too old to use (is its clock behind?)",
+    "late": "has sent only readings too old to use (is its clock behind, or its link slow?)",
     "future": "has sent only readings stamped in the future (is its clock ahead?)",
 }
 
@@ -52,19 +52,27 @@ class SilenceWatch:
             [("sensor_fault", sensor), ("site_silent", self._site.name)]
         )
 
-    def findings(self, channels: Mapping[str, Channel], now: float) -> list[Finding]:
+    def findings(
+        self, channels: Mapping[str, Channel], now: float, own_problems: Sequence[str] = ()
+    ) -> list[Finding]:
+        """`own_problems` keep the twin from taking readings, so the site is not to blame."""
         site = self._site
         if not channels:
             return []
         periods = {s.id: channels[s.id].period(s, site.scan_interval) for s in site.sensors}
         allowed = {k: max(_SILENT_PERIODS * v, _SILENT_SECONDS) for k, v in periods.items()}
         findings = []
-        heard, patience = max(c.heard for c in channels.values()), min(allowed.values())
+        heard = max(channel.heard for channel in channels.values())
+        # A fast sensor that is dead must not make the pauses of the slower ones look like silence.
+        patience = min(v for k, v in allowed.items() if channels[k].heard >= heard - v)
         if self._overdue("site_silent", site.name, now - heard, now - self._started, patience):
             self._listening_since = now
             refusal = max(channel.refusal for channel in channels.values())
+            what = f"{_REFUSALS[refusal]} for over {_span(patience)}"
+            if own_problems:
+                what = f"has not been heard for over {_span(patience)}: {'; '.join(own_problems)}"
             message = (
-                f"Site {site.name} {_REFUSALS[refusal]} for over {_span(patience)}. "
+                f"Site {site.name} {what}. "
                 "The twin is blind: its values and alerts are out of date."
             )
             findings.append(_silence("site_silent", site.name, message, refusal))

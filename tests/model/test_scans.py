@@ -190,3 +190,86 @@ def test_scans_do_not_depend_on_restarts_or_idle_polls(seed):
     times = [scan.time for scan in straight.scans]
     assert len(times) > 50
     assert times == sorted(set(times))
+
+
+def test_one_sensor_of_many_may_run_ahead_of_the_clock(feed):
+    for step in range(1000):
+        feed.send(step, arrives=step / 1000, a=1)
+    assert len(feed.scans) == 1000
+
+
+def test_bad_values_stay_out_of_a_simulation_that_runs_ahead(feed):
+    for step in range(400):
+        feed.send(step, arrives=step / 100, a=1, b=-9999 if step > 390 else 2, c=3)
+    assert feed.scans[-1].values == {"a": 1, "c": 3}
+    [found] = bad_sensors(site_with("a", "b", "c"), feed.assembler.channels)
+    assert (found.asset, found.evidence["cause"]) == ("b", "impossible")
+
+
+@pytest.mark.parametrize("ahead", [240, 3600])
+def test_a_first_message_far_ahead_does_not_make_the_rest_late(feed, ahead):
+    feed.send(ahead, arrives=0, a=9, b=9, c=9)
+    for time in range(10, 20):
+        feed.send(time, a=1, b=2, c=3)
+    assert feed.assembler.counts["late"] == 0
+    assert [time for time, _ in feed.seen] == list(range(10, 20))
+
+
+@pytest.mark.parametrize("wrong", ["a", "ab"])
+@pytest.mark.parametrize("ahead", [10, 60])
+def test_clocks_that_stay_ahead_never_make_the_right_one_late(feed, wrong, ahead):
+    for time in range(100):
+        feed.send(time + ahead * (time > 4), arrives=time, **dict.fromkeys(wrong, 1))
+        feed.send(time, arrives=time + 0.1, **{name: 3 for name in "abc" if name not in wrong})
+    assert [time for time, values in feed.seen if "c" in values] == list(range(100))
+
+
+def test_sensors_on_their_own_topics_share_scans_that_are_far_apart(feed):
+    times = [-9000, -8400, -7800, -7500, -6000, -5990]
+    for step, time in enumerate(times):
+        for name in "abc":
+            feed.send(time, arrives=step, **{name: step})
+    assert feed.seen == [(time, dict.fromkeys("abc", step)) for step, time in enumerate(times)]
+
+
+@pytest.mark.parametrize("time", [0, 10])
+def test_a_limit_passed_just_after_a_scan_does_not_wait_for_the_next(time):
+    feed = Feed(site_with("a", "b", interval=3600, b={"high": 5.0}))
+    feed.send(0, a=1)
+    feed.wait_until(5)
+    feed.send(time, arrives=10, b=6)
+    feed.wait_until(14)
+    assert [scan.values.get("b") for scan in feed.scans] == [None, 6]
+    assert feed.scans[1].time > feed.scans[0].time
+
+
+@pytest.mark.parametrize("lag", [0.7, 2.5, 3.7, 4.7, 6.7, 30])
+def test_a_lagging_sensor_is_either_used_or_reported(feed, lag):
+    watch = SilenceWatch(site_with("a", "b", "c"), NOW)
+    for time in range(40):
+        feed.send(time, a=1, b=2)
+        feed.send(time - lag, arrives=time + 0.1, c=3)
+        found = watch.findings(feed.assembler.channels, NOW + time + 0.5)
+    used = all("c" in scan.values for scan in feed.scans[-10:])
+    assert [finding.asset for finding in found] == ([] if used else ["c"])
+
+
+def test_a_dead_fast_sensor_does_not_make_a_slow_site_silent():
+    site = site_with("fast", "absent", "slow", slow={"interval": 600.0})
+    feed, watch = Feed(site), SilenceWatch(site, NOW)
+    for time in range(3000):
+        if time < 10:
+            feed.send(time, fast=1)
+        if time % 600 == 0:
+            feed.send(time, slow=2)
+        feed.wait_until(time)
+        found = watch.findings(feed.assembler.channels, NOW + time)
+        if time > 1200:
+            assert [finding.asset for finding in found] == ["fast", "absent"]
+
+
+def test_silence_names_the_twins_own_problem(feed):
+    watch = SilenceWatch(site_with("a", "b", "c"), NOW)
+    [found] = watch.findings(feed.assembler.channels, NOW + 200, ["the disk is full"])
+    assert "the disk is full" in found.message
+    assert "sent nothing" not in found.message
