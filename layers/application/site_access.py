@@ -15,7 +15,7 @@ class SiteAccess(Protocol):
     """
 
     def health(self) -> Json:
-        """`ok`, `subscribed`, `problems` in plain words, and numeric `counters` and `gauges`."""
+        """`ok`, `subscribed`, `problems`, `counters`, `gauges`, `rejects`, `age_s` and `stale`."""
 
     def state(self) -> Json:
         """The latest scan's results and each sensor's latest reading."""

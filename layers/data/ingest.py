@@ -42,6 +42,12 @@ class Ingest:
     def subscribed(self) -> bool:
         return all(feed.subscribed for feed in self._feeds)
 
+    @property
+    def problems(self) -> list[str]:
+        """What keeps readings from being taken."""
+        texts = (text for feed in self._feeds for text in (feed.storage.text, feed.problem))
+        return list(dict.fromkeys(filter(None, texts)))
+
     def wait_subscribed(self, timeout: float) -> bool:
         return all(feed.wait_subscribed(timeout) for feed in self._feeds)
 
@@ -54,12 +60,11 @@ class Ingest:
             feed.stop()
 
     def health(self) -> dict[str, Any]:
-        problems = (text for feed in self._feeds for text in (feed.storage.text, feed.problem))
         counters = {name: sum(feed.counts[name] for feed in self._feeds) for name in _COUNTERS}
         rejects = self._journal.reject_counts()
         counters["rejects"] = sum(rejects.values())
         return {
-            "problems": list(dict.fromkeys(filter(None, problems))),
+            "problems": self.problems,
             "counters": counters | {f"rejects_{reason}": n for reason, n in rejects.items()},
             "gauges": {},
             "rejects": [reject._asdict() for reject in self._journal.rejects(10)],
@@ -79,6 +84,7 @@ class _Feed(SiteSubscription):
         self._journal = journal
         self.storage = Trouble(site.name)
         self.counts: Counter[str] = Counter()
+        self._logged_reasons: set[str] = set()
 
     def _take(self, messages: list[Message]) -> bool:
         return self._store(messages)
@@ -95,6 +101,7 @@ class _Feed(SiteSubscription):
                 if self._stopping.wait(_RETRY_S):
                     return False
         self.storage.clear()
+        self._log_first_of_each(rejects)
         self.counts.update(
             messages=len(messages),
             readings=stored,
@@ -102,6 +109,15 @@ class _Feed(SiteSubscription):
             flagged=sum(reading.quality is not Quality.GOOD for reading in readings),
         )
         return True
+
+    def _log_first_of_each(self, rejects: list[Reject]) -> None:
+        for reason, topic, detail, _, _ in rejects:
+            if reason not in self._logged_reasons:
+                self._logged_reasons.add(reason)
+                log.warning(
+                    "%s: rejected on %s: %s. More like it (%s) are listed in the site's health.",
+                    *(self._site.name, topic, detail, reason),
+                )
 
     def _decode(self, messages: list[Message]) -> tuple[list[Reading], list[Reject]]:
         readings: list[Reading] = []

@@ -1,4 +1,4 @@
-"""The model layer's files: its checkpoints and the record of pig runs."""
+"""The model layer's files: its checkpoints, its trends and the record of pig runs."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from twin.snapshots import pack, unpack
 
 CHECKPOINT_FORMAT = 1
 PIG_RUNS_FORMAT = 1
+TRENDS_FORMAT = 1
 
 _log = logging.getLogger(__name__)
 
@@ -69,6 +70,24 @@ class Checkpoints:
             "%s is damaged: %s. It is kept as %s; the models are rebuilt from the journal.",
             *(path, cause, aside.name),
         )
+
+
+class TrendFile:
+    """Too large for every checkpoint, so it is written at a stop. Nothing depends on it."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / "trends.zip"
+
+    def save(self, snapshot: Snapshot) -> None:
+        _replace(self._path, pack({"format": TRENDS_FORMAT, **snapshot}))
+
+    def load(self) -> Snapshot | None:
+        try:
+            snapshot = unpack(self._path.read_bytes())
+        except (FileNotFoundError, ValueError):
+            return None
+        _check_format(self._path, snapshot["format"], TRENDS_FORMAT)
+        return snapshot
 
 
 class PigRun(NamedTuple):

@@ -16,7 +16,7 @@ from typing import Any
 
 from layers.data.journal import Journal
 from layers.data.readings import Point, Quality
-from layers.model.checkpoints import Checkpoints, PigRun, PigRuns
+from layers.model.checkpoints import Checkpoints, PigRun, PigRuns, TrendFile
 from layers.model.scans import ScanAssembler
 from layers.model.sensor_health import bad_sensors
 from layers.model.trends import Trends
@@ -46,13 +46,15 @@ class ModelRunner:
         self._site, self._journal, self._folder, self._report = site, journal, folder, report
         self._checkpoints = Checkpoints(folder)
         self._pig_runs = PigRuns(folder)
-        self._trends = Trends(site)
+        self._trends, self._trend_file = Trends(site), TrendFile(folder)
         self._points: list[Point] = []
         self._lock = threading.Lock()
         self.scans = 0
         self.busy_seconds = 0.0
         self._resume()
         self.scan_time = self.assembler.time
+        if kept := self._trend_file.load():
+            self._trends.restore(kept, self.scan_time)
         self._saved = self.position, self.scan_time, self._pigs_done
         self._pigs_to_do = deque(self._pig_runs.runs[self._pigs_done :])
 
@@ -154,6 +156,10 @@ class ModelRunner:
         self._journal.release(self._saved[0])
         self._saved = mark
 
+    def keep_trends(self) -> None:
+        with self._lock:
+            self._trend_file.save(self._trends.snapshot())
+
     def record_pig_run(self, pipe: str) -> None:
         with self._lock:
             run = PigRun(self.position, pipe, max(self.assembler.time, 0.0))
@@ -172,10 +178,16 @@ class ModelRunner:
         with self._lock:
             return self._trends.of(asset, seconds)
 
+    def freshness(self, now: float) -> dict[str, Any]:
+        """It takes no lock, so it answers while the models are busy."""
+        site, scanned = self._site, self._scanned
+        age = max(now - scanned, 0.0) if scanned else None
+        stale = age is None or age > max(3 * site.scan_interval, 10.0) + site.scan_wait
+        return {"age_s": age, "stale": stale}
+
     def state(self, now: float, is_silent: Callable[[str], bool]) -> dict[str, Any]:
         site = self._site
         with self._lock:
-            age = max(now - self._scanned, 0.0) if self._scanned else None
             sensors = {
                 name: {
                     "value": channel.value,
@@ -188,8 +200,7 @@ class ModelRunner:
             return {
                 "site": site.name,
                 "time": _iso(self.assembler.time),
-                "age_s": age,
-                "stale": age is None or age > max(3 * site.scan_interval, 10.0) + site.scan_wait,
+                **self.freshness(now),
                 "scan_interval_s": site.scan_interval,
                 "results": self._results,
                 "sensors": sensors,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twin.errors import InputError
+from twin.model import Snapshot
 from twin.scan import Outcome, Scan
 from twin.site import Site
 
@@ -82,6 +83,23 @@ class Trends:
             self._times[keep],
             self._values[keep],
         )
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "series": [series.result for series in self._series],
+            "times": self._times[: self._count],
+            "values": self._values[: self._count],
+        }
+
+    def restore(self, snapshot: Snapshot, until: float) -> None:
+        """Takes the series that the site still has, up to the scan that the models go on from."""
+        count = self._count = int(np.searchsorted(snapshot["times"], until, "right"))
+        self._times[:count], self._values[:count] = snapshot["times"][:count], np.nan
+        stored = {tuple(result): column for column, result in enumerate(snapshot["series"])}
+        for column, series in enumerate(self._series):
+            if series.result in stored:
+                kept = snapshot["values"][:count, :, stored[series.result]]
+                self._values[:count, :, column] = kept
 
     def of(self, asset: str, seconds: float) -> dict[str, Any]:
         columns = [i for i, series in enumerate(self._series) if asset in series.assets]

@@ -64,7 +64,7 @@ class RunningSite:
         self.book = Book(folder, site)
         self.deliveries = Deliveries(site, self.book, None, None)
         self.deliveries.start()
-        self.report = {"ok": True, "subscribed": True}
+        self.report = {"ok": True, "subscribed": True, "age_s": 0.5, "stale": False}
         self.results = {}
         self.pigged = []
         self.alerts = self.book.alerts

@@ -50,7 +50,7 @@ def test_alerts_are_listed_and_acted_on_whatever_the_names(serve, run_site, name
     assert [e["number"] for e in api.get(history, params={"after": 1, "limit": 2}).json()] == [2, 3]
     (summary,) = typed(api.get("/api/sites"), list[schemas.SiteSummary])
     assert summary.alerts == {"advisory": 0, "warning": 1, "critical": 1}
-    assert (summary.name, summary.unacknowledged) == (name, 1)
+    assert (summary.name, summary.unacknowledged, summary.age_s) == (name, 1, 0.5)
 
 
 def test_questions_reach_the_site_as_they_were_put(serve, run_site):

@@ -5,9 +5,12 @@ import time
 import pytest
 
 from device_sim.faults import Blockage
+from device_sim.playback import payload
 from layers.cli.service.offline import run_offline
 from layers.data.data_dir import site_folder
+from layers.data.decoding import Decoder
 from layers.data.journal import Journal
+from layers.data.topics import batch_topic
 from layers.model.runner import ModelRunner
 from tests.servers import wait_until
 from tests.service.running import LINE, Running, history, send
@@ -86,6 +89,24 @@ def test_a_checkpoint_from_a_newer_release_is_refused_and_kept(stored, line):
     with pytest.raises(InputError, match="newer"):
         resumed(line, folder)
     assert (folder / "checkpoint.zip").exists()
+
+
+def test_trends_outlast_a_stop_and_an_edit(tmp_path, line):
+    made = history(line, 30)
+    with Journal(tmp_path, line, to_influx=False) as journal:
+        decoder, now = Decoder(line), time.time_ns()
+        for record in made:
+            journal.append(decoder.decode(batch_topic("line"), payload(record), now)[0], (), now)
+        runner = ModelRunner(line, journal, tmp_path, lambda *scan: None)
+        while runner.behind:
+            runner.advance(time.time())
+        runner.checkpoint()
+        runner.keep_trends()
+        before = runner.trend("PT-b", 3600)
+        edited = line.replace(sensors=line.sensors[1:])
+        after = ModelRunner(edited, journal, tmp_path, lambda *scan: None).trend("PT-b", 3600)
+    assert after == before
+    assert len(before["series"][0]["time"]) == 30
 
 
 def test_an_edited_site_takes_up_its_checkpoint(stored, line):

@@ -61,7 +61,12 @@ class SiteHealth(BaseModel):
     problems: list[str]
 
 
-class SiteFigures(SiteHealth):
+class SiteStatus(SiteHealth):
+    stale: bool
+    age_s: float | None = Field(description="Wall seconds since the last scan.")
+
+
+class SiteFigures(SiteStatus):
     subscribed: bool
     counters: dict[str, float]
     gauges: dict[str, float | None]
@@ -73,10 +78,8 @@ class Health(BaseModel):
     sites: dict[str, SiteHealth] = Field(description="Empty for a caller who may not view.")
 
 
-class SiteSummary(SiteHealth):
+class SiteSummary(SiteStatus):
     name: str
-    stale: bool
-    age_s: float | None = Field(description="Wall seconds since the last scan.")
     alerts: dict[Severity, int] | None = Field(description="Active, not shelved or suppressed.")
     unacknowledged: int | None
 

@@ -28,19 +28,17 @@ async def get_access(request: Request) -> JsonAnswer:
 @router.get("/sites", response_model=list[schemas.SiteSummary])
 async def list_sites(sites: RunningSites) -> JsonAnswer:
     """Every site in brief. One that is down is listed with the reason."""
-    health, (states, _), (alerts, _) = await asyncio.gather(
-        sites.health(), sites.ask_all("state"), sites.ask_all("alerts")
-    )
+    health, (alerts, _) = await asyncio.gather(sites.health(), sites.ask_all("alerts"))
     return JsonAnswer(
         [
-            {"name": site} | verdict(health[site]) | _summary(states.get(site), alerts.get(site))
+            {"name": site} | verdict(health[site]) | _summary(health[site], alerts.get(site))
             for site in sites.names
         ]
     )
 
 
-def _summary(state: Json | None, alerts: list[Json] | None) -> Json:
-    age = {"stale": state["stale"] if state else True, "age_s": state["age_s"] if state else None}
+def _summary(health: Json, alerts: list[Json] | None) -> Json:
+    age = {"stale": health.get("stale", True), "age_s": health.get("age_s")}
     if alerts is None:
         return age | {"alerts": None, "unacknowledged": None}
     severities = [alert["severity"] for alert in alerts if alert["state"] in ANNOUNCED]

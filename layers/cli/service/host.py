@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from layers.application.site_access import SiteAccess
 from layers.cli.service.site import Settings, SiteService
+from layers.data.trouble import Trouble
 from twin.errors import TwinError
 from twin.site import Site
 
@@ -67,18 +68,25 @@ class SiteHost:
             except Exception as error:
                 if not isinstance(error, TwinError | OSError) and self._failure is None:
                     _log.exception("%s could not start", self._site.name)
-                self._failure = f"{self._site.name} is not running: {error}"
+                self._failure = str(error)
             return self._failure is None
 
     def _keep_trying(self) -> None:
+        """The first failure is for the caller to report. One that lasts is logged."""
+        trouble = Trouble(self._site.name)
         time.sleep(_RETRY_EVERY)
         while not self._start():
+            trouble.report(f"cannot start: {self._failure}")
             time.sleep(_RETRY_EVERY)
+        if not self._closed:
+            _log.info("%s is running", self._site.name)
 
     def call(self, method: str, arguments: tuple[Any, ...]) -> Any:
         service = self._service
         if service is None:
-            raise TwinError(self._failure or f"{self._site.name} has stopped")
+            raise TwinError(
+                f"{self._site.name} is not running: {self._failure or 'it has stopped'}"
+            )
         return getattr(service, method)(*arguments)
 
     def close(self) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import random
 import threading
 import time
@@ -21,6 +20,7 @@ from layers.data.ingest import Ingest
 from layers.data.journal import Journal
 from layers.data.publisher import Publisher
 from layers.data.readings import Point
+from layers.data.trouble import Trouble
 from layers.model.runner import ModelRunner
 from layers.model.sensor_health import SilenceWatch
 from twin.errors import TwinError
@@ -30,8 +30,6 @@ _TICK = 1.0
 _HEALTH_EVERY = 10.0
 _CHECKPOINT_EVERY = 30.0
 _NOTABLE_LAG = 30.0
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ class SiteService:
     def __init__(self, site: Site, settings: Settings) -> None:
         self.site = site
         self._stopping = threading.Event()
-        self._trouble: str | None = None
+        self._trouble = Trouble(site.name)
         folder = site_folder(settings.data_dir, site.name)
         with ExitStack() as stack:
             self._journal = stack.enter_context(
@@ -95,37 +93,35 @@ class SiteService:
             stopping, now = self._stopping.is_set(), time.monotonic()
             try:
                 self._runner.advance(time.time())
-                self._runner.store_results(only_if_many=now < tick)
-                if now >= tick:
+                ticked = now >= tick
+                if ticked:  # Before anything that a full disk would stop.
                     tick = now + _TICK
                     self._watch()
-                if now >= health or stopping:
-                    health = now + _HEALTH_EVERY
-                    self._store_health()
-                    self._trouble = None
+                self._runner.store_results(only_if_many=not ticked)
                 if (now >= checkpoint or stopping) and self._book.save():
                     self._runner.checkpoint()
                     checkpoint = now + _CHECKPOINT_EVERY
+                if now >= health or stopping:
+                    health = now + _HEALTH_EVERY
+                    self._store_health()
+                    self._trouble.clear()
+                if stopping:
+                    self._runner.keep_trends()
             except Exception as error:
-                self._note_trouble(error)
+                expected = isinstance(error, TwinError | OSError)
+                self._trouble.report(f"the model layer is held up: {error}", defect=not expected)
+                self._stopping.wait(_TICK)
             if stopping:
                 return
             self._journal.wait(self._runner.position, max(tick - time.monotonic(), 0.0))
-
-    def _note_trouble(self, error: Exception) -> None:
-        trouble = f"the model layer is held up: {error}"
-        if trouble != self._trouble:
-            expected = isinstance(error, TwinError | OSError)
-            _log.warning("%s: %s", self.site.name, trouble, exc_info=not expected)
-        self._trouble = trouble
-        self._stopping.wait(_TICK)
 
     def _watch(self) -> None:
         now = time.time()
         self._book.tick(now)
         # A backlog holds readings that the models have not heard yet: judge by where they are.
         heard_until = self._runner.arrived if self._runner.behind else now
-        findings = self._silence.findings(self._runner.assembler.channels, heard_until)
+        channels = self._runner.assembler.channels
+        findings = self._silence.findings(channels, heard_until, self._ingest.problems)
         self._book.update("watch", now, findings)
 
     def _store_health(self) -> None:
@@ -156,7 +152,7 @@ class SiteService:
         ingest = reports[-1]
         lag = time.time() - runner.arrived if runner.behind and runner.arrived else 0.0
         problems = [problem for report in reports for problem in report["problems"]]
-        problems += [self._trouble] if self._trouble else []
+        problems += [self._trouble.text] if self._trouble.text else []
         problems += [f"the models are {lag:.0f} s behind the readings"] * (lag > _NOTABLE_LAG)
         counters = {"scans": runner.scans, "model_busy_s": runner.busy_seconds}
         counters |= {f"{why}_readings": count for why, count in runner.assembler.counts.items()}
@@ -175,6 +171,7 @@ class SiteService:
             "counters": counters,
             "gauges": gauges,
             "rejects": ingest["rejects"],
+            **runner.freshness(time.time()),
         }
 
     def state(self) -> Json:
