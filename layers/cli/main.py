@@ -75,3 +75,5 @@ def main() -> None:
         build_app(*words[:1])(prog_name="twin")
     except (TwinError, OSError) as error:
         sys.exit(f"error: {error}")
+    except KeyboardInterrupt:  # While the command is still being imported.
+        sys.exit(130)

@@ -18,12 +18,13 @@ _DRAIN_TIMEOUT = 60.0
 
 @dataclass
 class Tally:
-    """`readings` are sound, though `unused` of them fit no scan; `flagged` are bad."""
+    """`readings` are sound, and `flagged` bad. `unused` fit no scan; `repeated` came before."""
 
     rows: int = 0
     readings: int = 0
     flagged: int = 0
     unused: int = 0
+    repeated: int = 0
 
     def count(self, site: Site, record: Record) -> None:
         self.rows += 1
@@ -40,7 +41,7 @@ def publish_records(
     """Returns once the broker has acknowledged every message."""
     tally, topic = Tally(), batch_topic(site.name)
     with Publisher(broker) as publisher:
-        publisher.wait_connected(_CONNECT_TIMEOUT)
+        publisher.wait_connected(_CONNECT_TIMEOUT, stop)
         for record in records:
             if stop.is_set():
                 break

@@ -6,6 +6,8 @@ import signal
 import threading
 from types import FrameType
 
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
 
 def stop_request() -> threading.Event:
     """An event that the first Ctrl-C or SIGTERM sets. A second one ends the process at once."""
@@ -16,6 +18,6 @@ def stop_request() -> threading.Event:
         # The interrupted thread may hold the event's own lock.
         threading.Thread(target=stop.set).start()
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, asked)
     return stop

@@ -68,9 +68,9 @@ class Publisher(Connection):
         if refused:
             raise TwinError(f"the broker at {self.broker} refused {refused}")
 
-    def wait_connected(self, timeout: float = 10.0) -> None:
+    def wait_connected(self, timeout: float = 10.0, stop: threading.Event | None = None) -> None:
         deadline = time.monotonic() + timeout
-        while problem := self.problem:
+        while (problem := self.problem) and not (stop and stop.is_set()):
             if time.monotonic() > deadline:
                 raise TwinError(problem)
             time.sleep(0.01)

@@ -1,10 +1,12 @@
 import json
 import signal
 import subprocess
+import threading
 
 import pytest
 
 from device_sim.faults import Blockage
+from layers.cli.service.offline import run_offline
 from tests.servers import require, wait_until
 from tests.service.running import LINE, Running, history, send
 from twin.files.csv_out import write_csv
@@ -40,6 +42,9 @@ def test_mosquitto_pub_to_influxdb_and_a_blockage_to_mosquitto_sub(
         query = "SELECT * FROM reading WHERE sensor = 'PT-in' AND sensor_value = 61.25"
         [row] = wait_until(lambda: influx.query("a", query))
         assert (row["site"], row["value"]) == ("line", pytest.approx(6_226_325))
+        message = ["-t", "twin/line/sensors/PT-typo", "-m", "61.25"]
+        subprocess.run([require("mosquitto_pub"), *at, *message], check=True)
+        wait_until(lambda: "no sensor 'PT-typo'" in run.log.read_text(), what="the reject's log")
         run.stop(signal.SIGTERM)
 
 
@@ -67,6 +72,16 @@ def test_replay_gives_the_same_results_as_live(tmp_path, twin, line, mosquitto, 
     assert raised == [("limit", "TT-out"), ("blockage", "P1")]
     query = "SELECT pressure_pa FROM node WHERE asset = 'b'"
     assert influx.query(live, query) == influx.query(replayed, query) != []
+
+
+def test_replay_follows_a_file_in_the_future_unless_the_twin_is_kept(tmp_path, line):
+    made = history(line, 30, hot=lambda index: index > 20)
+    made = [(time + 10**16, values) for time, values in made]
+    tally, alerts = run_offline(line, made, threading.Event(), None, None)
+    assert (tally.unused, [alert["kind"] for alert in alerts]) == (0, ["limit"])
+    for unused, repeated in (210, 0), (0, 210):
+        tally, alerts = run_offline(line, made, threading.Event(), tmp_path, None)
+        assert (tally.unused, tally.repeated, alerts) == (unused, repeated, [])
 
 
 def test_real_plant_history_through_mqtt_the_store_and_the_hybrid(

@@ -55,6 +55,14 @@ def test_failing_sites_and_workers_do_not_disturb_the_rest(tmp_path, mosquitto, 
         wait_until(lambda: not any(w.is_running() and w.status() != "zombie" for w in orphans))
 
 
+def test_ctrl_c_while_the_workers_start_stops_in_good_order(tmp_path, mosquitto):
+    files = [renamed(tmp_path, name) for name in ("east", "west")]
+    with Running(tmp_path, *files, "--workers", 1, "--broker", mosquitto.url) as run:
+        [worker] = wait_until(lambda: workers(run))
+        worker.send_signal(signal.SIGINT)  # A terminal sends it to every process.
+        run.stop()
+
+
 def test_two_sites_of_one_name_are_refused(tmp_path, twin):
     file = renamed(tmp_path, "north")
     assert "also named 'north'" in twin.refusal("run", file, file, "--http", "127.0.0.1:0")

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from device_sim.playback import paced
+from layers.application.site_access import Json
 from layers.cli.common import JsonOption, SiteArgument, note, print_json
 from layers.cli.connections import connection_options
 from layers.cli.raised import print_alerts
@@ -51,14 +52,17 @@ def command(
     history = read_history(file, site, options)
     stop = stop_request()
     records = paced(history, speed, sleep=stop.wait)
+    alerts: list[Json] = []
     if broker:
-        tally, alerts = publish_records(site, broker, records, stop), []
+        tally = publish_records(site, broker, records, stop)
     else:
         tally, alerts = run_offline(site, records, stop, data_dir, influx)
     if stop.is_set():
         raise TwinError(f"stopped after {tally.rows} rows of {file}")
     if tally.unused:
         note(f"{tally.unused} readings lie before the twin's time or in the future: stored only.")
+    if tally.repeated:
+        note(f"{tally.repeated} readings were in the journal already, and were not run again.")
     if json:
         counts = {"rows": tally.rows, "readings": tally.readings, "flagged": tally.flagged}
         print_json({"site": site.name, **counts, "alerts": alerts})

@@ -138,5 +138,5 @@ def _placeholder(name: str, error: InputError) -> tuple[Site, SiteAccess]:
     def refuse(cause: str, *_: Any) -> None:
         raise TwinError(cause)
 
-    site = Site.model_construct(name=name, nodes=(), links=())  # type: ignore[call-arg]
+    site = Site.model_construct(name=name, nodes=(), links=())
     return site, access_through(partial(refuse, f"{name} is not running: {error}"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import tempfile
 import threading
 import time
@@ -16,7 +17,7 @@ from layers.application.site_access import Json
 from layers.cli.raised import raised_alerts
 from layers.cli.sending import Tally
 from layers.data.data_dir import site_folder
-from layers.data.decoding import Decoder
+from layers.data.decoding import FUTURE_NS, Decoder
 from layers.data.influx import InfluxWriter
 from layers.data.influx_api import InfluxTarget
 from layers.data.journal import Journal
@@ -28,6 +29,7 @@ from twin.site import Site
 
 _READINGS_A_COMMIT = 5000
 _DRAIN_TIMEOUT = 120.0
+_END_OF_TIME_NS = 9 * 10**18
 
 
 def run_offline(
@@ -40,6 +42,12 @@ def run_offline(
     """The count of readings, and the alerts that they raised."""
     # History must not page anyone.
     site = site.replace(subscribers=())
+    # One arrival time for all, so that how long the models take cannot close a scan early.
+    arrival, records = time.time_ns(), iter(records)
+    first = list(itertools.islice(records, 1))
+    # A file that starts now or later has a clock of its own. A twin that is kept cannot follow it.
+    if first and first[0][0] > arrival - FUTURE_NS and data_dir is None:
+        arrival = _END_OF_TIME_NS
     with ExitStack() as stack:
         data_dir = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         folder = site_folder(data_dir, site.name)
@@ -53,7 +61,7 @@ def run_offline(
         for part in parts:
             part.start()
             stack.callback(part.stop)
-        tally = _feed(site, records, stop, journal, runner)
+        tally = _feed(site, itertools.chain(first, records), arrival, stop, journal, runner)
         if book.save():
             runner.checkpoint()
         for part in parts:
@@ -65,17 +73,16 @@ def run_offline(
 def _feed(
     site: Site,
     records: Iterable[Record],
+    arrival: int,
     stop: threading.Event,
     journal: Journal,
     runner: ModelRunner,
 ) -> Tally:
     decoder, topic, tally = Decoder(site), batch_topic(site.name), Tally()
-    # One arrival time for all, so that how long the models take cannot close a scan early.
-    arrival = time.time_ns()
     pending: list[Reading] = []
 
     def commit(now: float) -> None:
-        journal.append(pending, (), arrival)
+        tally.repeated += len(pending) - journal.append(pending, (), arrival)
         pending.clear()
         runner.advance(now)
         while runner.behind:

@@ -11,11 +11,13 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
+from multiprocessing import resource_tracker
 from multiprocessing.managers import BaseManager
 from typing import Any
 
 from layers.cli.service.host import Call, SiteHost, prepare_worker
 from layers.cli.service.site import Settings
+from layers.cli.stopping import STOP_SIGNALS
 from twin.errors import TwinError
 from twin.site import Site
 
@@ -49,9 +51,16 @@ class _Manager(BaseManager):
 _Manager.register("hosts", _Hosts)
 
 
+def _shield_new_workers() -> None:
+    """A process inherits this thread's blocked signals, so Ctrl-C cannot break into its imports."""
+    if hasattr(signal, "pthread_sigmask"):
+        resource_tracker.ensure_running()  # It unblocks them when it starts.
+        signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+
+
 def _enter_worker() -> None:
     """The parent stops its workers in good order, so they ignore its signals."""
-    for stop in (signal.SIGINT, signal.SIGTERM):
+    for stop in STOP_SIGNALS:
         signal.signal(stop, signal.SIG_IGN)
     prepare_worker()
 
@@ -65,6 +74,7 @@ class _Worker:
         self._watcher.start()
 
     def _start(self) -> None:
+        _shield_new_workers()
         self._manager = _Manager(ctx=multiprocessing.get_context("spawn"))
         self._manager.start(_enter_worker)
         self._hosts = self._manager.hosts(self.sites, self._settings)
