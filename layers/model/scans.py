@@ -88,7 +88,8 @@ class ScanAssembler:
         channel = self.channels.get(reading.sensor)
         if channel is None or reading.quality in (Quality.HISTORICAL, Quality.RETAINED):
             return
-        time, quality = reading.time_ns / 1e9, reading.quality
+        time = reading.time_ns / 1e9
+        quality: Quality = reading.quality
         index = math.floor(time / self._interval + 0.5)
         if quality == Quality.FUTURE:
             if index > self._front(now) + self._jump + self._patience:
@@ -107,7 +108,9 @@ class ScanAssembler:
 
     def _front(self, now: float) -> float:
         """The slot that the twin has come to."""
-        return self._closed if self._closed > -math.inf else now / self._interval
+        if self._closed > -math.inf or not self._slots:
+            return self._closed
+        return min(*self._slots, now / self._interval)
 
     def _take_straggler(self, channel: Channel, reading: Reading, quality: int, now: float) -> bool:
         """Keeps a sensor's newest reading for the next scan, and says if it will be current then.

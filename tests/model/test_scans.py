@@ -215,6 +215,13 @@ def test_a_first_message_far_ahead_does_not_make_the_rest_late(feed, ahead):
     assert [time for time, _ in feed.seen] == list(range(10, 20))
 
 
+def test_a_first_message_in_the_future_is_refused_however_long_the_interval():
+    feed = Feed(site_with("a", interval=43_200))
+    feed.send(3600, arrives=0, a=9)
+    feed.send(10, a=1)
+    assert feed.seen == [(10, {"a": 1})]
+
+
 @pytest.mark.parametrize("wrong", ["a", "ab"])
 @pytest.mark.parametrize("ahead", [10, 60])
 def test_clocks_that_stay_ahead_never_make_the_right_one_late(feed, wrong, ahead):
