@@ -97,7 +97,7 @@ def test_the_pigging_list_and_a_recorded_run(serve, run_site, at):
         ["3", "P0", "0.0", "0.00", "not", "in", "sight"],
     ]
     assert [row["pipe"] for row in run("pig", "--json")["pipes"]] == ["P1", "P2", "P0"]
-    assert run("pig", "record", "P1") == "Recorded a pig run in P1 of line.\n"
+    assert run("pig", "record", "P1").startswith("Recorded a pig run in P1 of line.\n")
     assert site.pigged == ["P1"]
 
 

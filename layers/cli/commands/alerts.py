@@ -19,11 +19,10 @@ from layers.cli.api_client import (
     is_bare,
     site_path,
 )
-from layers.cli.common import JsonOption, note, print_json, print_table
+from layers.cli.common import JsonOption, duration_option, note, print_json, print_table
 from layers.cli.printable import printable
 from twin.errors import InputError, TwinError
 from twin.scan import Severity
-from twin.units import to_si
 
 command = typer.Typer(rich_markup_mode=None)
 
@@ -134,12 +133,7 @@ def shelve(
     as_json: JsonOption = False,
 ) -> None:
     """Keep an alert quiet for a time."""
-    try:
-        seconds = to_si(duration, "duration")
-    except ValueError as error:
-        raise InputError(f"--for: {error}") from None
-    if seconds <= 0:
-        raise InputError("--for: must be longer than 0 s")
+    seconds = duration_option("--for", duration)
     _act(url, alert, "shelve", as_json, seconds=seconds, by=_who(by), note=remark)
 
 

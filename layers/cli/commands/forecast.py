@@ -17,6 +17,7 @@ from layers.cli.common import (
 )
 from twin.files.site_file import load_site
 from twin.forecast import look_ahead_from_file
+from twin.forecast.ahead import duration_text
 from twin.site import Site
 
 
@@ -67,21 +68,22 @@ def _ask(url: str | None, site: Site, changes: list[str], seconds: float) -> dic
 def _print(site: Site, forecast: dict[str, Any]) -> None:
     unit = site.display_unit("pressure")
     rows = [
-        (
-            name,
-            *(f"{unit.from_si(p):.5g}" for p in (pa[0], pa[-1], min(pa), max(pa))),
-        )
+        (name, *(_figure(unit.from_si(p)) for p in (pa[0], pa[-1], min(pa), max(pa))))
         for name, node in forecast["nodes"].items()
         if (pa := node["pressure_pa"])
     ]
-    reached = f"in {forecast['time_s'][-1] / 60:.0f} min"
+    reached = f"in {duration_text(forecast['time_s'][-1])}"
     title = f"Pressure in {unit.name}, from the {forecast['start']}"
     print_table(title, ("node", "now", reached, "lowest", "highest"), rows)
     for crossing in forecast["crossings"]:
         limit = f"{crossing['limit']} limit of {site.show('pressure', crossing['limit_pa'])}"
-        when = f"in {crossing['in_s'] / 60:.0f} min" if crossing["in_s"] else "already"
+        when = f"in {duration_text(crossing['in_s'])}" if crossing["in_s"] else "already"
         print(f"{crossing['asset']} is past its {limit} {when}.")
     if forecast["failure"]:
         print(f"The look-ahead ends early: {forecast['failure']}")
     elif not forecast["crossings"]:
         print("No limit is crossed.")
+
+
+def _figure(number: float) -> str:
+    return f"{number:.0f}" if abs(number) >= 10_000 else f"{number:.5g}"

@@ -58,6 +58,7 @@ def record(
         print_json(run)
     else:
         print(printable(f"Recorded a pig run in {pipe} of {run['site']}."))
+        print("The pigging list shows it from the next scan.")
 
 
 def _due(state: Json, row: Json) -> str | None:

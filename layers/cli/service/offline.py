@@ -28,6 +28,7 @@ from twin.errors import TwinError
 from twin.site import Site
 
 _READINGS_A_COMMIT = 5000
+_COMMIT_EVERY = 1.0
 _DRAIN_TIMEOUT = 120.0
 _END_OF_TIME_NS = 9 * 10**18
 
@@ -64,6 +65,7 @@ def run_offline(
         tally = _feed(site, itertools.chain(first, records), arrival, stop, journal, runner)
         if book.save():
             runner.checkpoint()
+            runner.keep_trends()
         for part in parts:
             if not part.flush(_DRAIN_TIMEOUT):
                 raise TwinError("; ".join(part.health()["problems"]) or "InfluxDB is too slow")
@@ -89,13 +91,15 @@ def _feed(
             runner.advance(now)
         runner.store_results()
 
+    committed = time.monotonic()
     for record in records:
         if stop.is_set():
             break
         pending += decoder.decode(topic, payload(record), arrival)[0]
         tally.count(site, record)
-        if len(pending) >= _READINGS_A_COMMIT:
+        if len(pending) >= _READINGS_A_COMMIT or time.monotonic() - committed > _COMMIT_EVERY:
             commit(arrival / 1e9)
+            committed = time.monotonic()
     commit(arrival / 1e9 + site.scan_interval + 2 * site.scan_wait)
     tally.unused = runner.assembler.counts.total()
     return tally
