@@ -31,11 +31,15 @@ class Case:
     from_start: bool = False
     peak: float = 0.0
     calm: int = 0
-    is_fading: bool = False
 
     @property
     def cause(self) -> Cause:
         return self.fault.cause
+
+    @property
+    def is_fading(self) -> bool:
+        """Whether a sensor's error is well down from its worst, or any fault is gone."""
+        return self.calm > 0 or (self.cause.kind == "sensor" and abs(self.size) < 0.85 * self.peak)
 
     def follow(self, network: Network, belief: Belief, frame: Frame, flat: np.ndarray) -> None:
         """Takes the newest estimate, and counts the scans for which the fault has been gone."""
@@ -43,7 +47,6 @@ class Case:
         if self.fault.is_hidden(belief.state):
             return
         now = float(belief.mean[slot])
-        self.is_fading = abs(now) < 0.4 * abs(self.size) or self.calm > 0
         self.size += _SMOOTHING * (now - self.size)
         self.peak = max(self.peak, abs(self.size))
         left = abs(self.size) if kind == "sensor" else min(self.size, now)

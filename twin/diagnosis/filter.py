@@ -18,18 +18,19 @@ from twin.diagnosis.weighing import Weighing, chance_limit, weigh
 from twin.errors import SolveError
 from twin.hydraulics import Inputs, State
 
-_MOST_ITERATIONS = 10
+_MOST_ITERATIONS = 8
 # In sigmas: a correction this large is checked against the solver, until it is this small.
 _LINEAR_UP_TO, _CONVERGED = 15.0, 1.0
 # Errors of a pipe's mass balance: shares of its packing rate, of the change in that rate over a
-# scan, and of the throughput when nothing is known about how the line has been packing.
-_OF_PACKING, _OF_PACKING_CHANGE, _OF_THROUGHPUT = 0.1, 0.3, 0.3
+# step, and of the throughput when nothing is known about how the line has been packing.
+_OF_PACKING, _OF_PACKING_CHANGE, _OF_THROUGHPUT = 0.05, 0.3, 0.3
 # The error of a cell's pressure, as a share of its change over a step.
 _OF_PRESSURE_CHANGE = 0.15
+_LARGEST_SHARE, _LARGE_BLOCKAGE = 0.5, 20.0
 _GAP = 8.0
 _UNREST_KEPT = 0.97
 # Noise may take an estimate below zero, but never so far that friction would push the gas along.
-_LEAST_BLOCKAGE = -0.1
+_LEAST_BLOCKAGE = -0.01
 
 
 class Step(NamedTuple):
@@ -96,12 +97,11 @@ class Filter:
         )
         transition = prediction.by_unknown[self.network.stored]
         packing = (state.flow - state.flow_out)[at.pipes]
-        fresh = _OF_PACKING * np.abs(packing) + _OF_PACKING_CHANGE * np.abs(
-            packing - belief.packing
-        )
+        surge = np.abs(packing - belief.packing) / frame.substeps
+        fresh = _OF_PACKING * np.abs(packing) + _OF_PACKING_CHANGE * surge
         moved = np.minimum((mean - prior) ** 2, 9 * movement)
         volatility = np.zeros(len(prior))
-        movers = self._movers(belief)
+        movers = self._reach(belief, frame) > 0
         volatility[movers] = 0.8 * belief.volatility[movers] + 0.2 * moved[movers]
         covariance = weighing.covariance - weighing.gain.T @ weighing.gain
         after = Belief(
@@ -147,10 +147,17 @@ class Filter:
         covariance[at.bias, at.bias] += at.bias_movement(dt)
         return mean, covariance, movement
 
-    def _movers(self, belief: Belief) -> np.ndarray:
-        at = self.network.unknowns
-        seen = [belief.slot(f.cause) for f in belief.faults if not f.is_hidden(belief.state)]
-        return np.concatenate([at.movers, np.array(seen, int)])
+    def _reach(self, belief: Belief, frame: Frame) -> np.ndarray:
+        """By unknown: about the largest jump that it could make, or zero."""
+        at, reach = self.network.unknowns, np.zeros(len(belief.mean))
+        reach[at.movers] = _LARGEST_SHARE
+        reach[at.pressure] *= belief.mean[at.pressure]
+        reach[at.offtake] = 2 * frame.throughput
+        for fault in belief.faults:
+            slot, kind = belief.slot(fault.cause), fault.cause.kind
+            usual = {"blockage": _LARGE_BLOCKAGE, "leak": frame.throughput}.get(kind, 1.0)
+            reach[slot] = 0 if fault.is_hidden(belief.state) else max(usual, belief.mean[slot])
+        return reach
 
     def _best_fit(
         self, belief: Belief, prior: np.ndarray, covariance: np.ndarray, frame: Frame, dt: float
@@ -174,7 +181,7 @@ class Filter:
         self, belief: Belief, prior: np.ndarray, covariance: np.ndarray, frame: Frame, dt: float
     ) -> _Fit:
         """The best unknowns and their state, by Gauss-Newton rounds, with the last round's work."""
-        network, movers = self.network, self._movers(belief)
+        network, reach = self.network, self._reach(belief, frame)
         absent = np.isnan(frame.values)
         weight = np.where(absent, 0.0, 1 / frame.sigma)
         values = np.where(absent, 0.0, frame.values)
@@ -182,22 +189,22 @@ class Filter:
         for count in range(_MOST_ITERATIONS):
             response = prediction.response * weight[:, None]
             surprise = (values - prediction.readings) * weight + response @ (mean - prior)
-            weighing = weigh(surprise, response, covariance, movers, int((~absent).sum()))
+            weighing = weigh(surprise, response, covariance, reach, int((~absent).sum()))
             target = self._confined(prior + weighing.surprise @ weighing.gain, belief, frame)
-            reach = np.abs(response @ (target - mean)).max(initial=0.0)
-            if reach < (_CONVERGED if count else _LINEAR_UP_TO) or count == _MOST_ITERATIONS - 1:
+            correction = np.abs(response @ (target - mean)).max(initial=0.0)
+            x = prediction.x + prediction.by_unknown @ (target - mean)[len(values) :]
+            possible = np.isfinite(x).all() and x[: network.grid.points].min() > 0
+            if possible and correction < (_CONVERGED if count else _LINEAR_UP_TO):
+                return _Fit(target, network.state_at(x, prediction.state), prediction, weighing)
+            if count == _MOST_ITERATIONS - 1:
                 break
-            for share in (1.0, 0.5, 0.2, 0.0):
+            # Later rounds go half way, which stops them from swinging between two points.
+            for share in (1.0, 0.5, 0.1)[count > 2 :]:
                 trial = mean + share * (target - mean)
-                try:
+                with suppress(SolveError):
                     mean, prediction = trial, network.predict(belief, trial, frame, dt)
                     break
-                except SolveError:
-                    continue
-        x = prediction.x + prediction.by_unknown @ (target - mean)[len(values) :]
-        if not (np.isfinite(x).all() and x[: network.grid.points].min() > 0):
-            raise SolveError("the readings call for a pressure below zero")
-        return _Fit(target, network.state_at(x, prediction.state), prediction, weighing)
+        return _Fit(mean.copy(), prediction.state, prediction, weighing)
 
     def _first_prediction(
         self, belief: Belief, prior: np.ndarray, frame: Frame, dt: float

@@ -16,7 +16,8 @@ from twin.scan import Scan
 # A value that is sent on change may have moved a little since.
 _HELD_SIGMAS = 2.0
 # One implicit step lags a quick transient, and the lag would be taken for a fault.
-_SUBSTEPS, _SHORT_SCAN_S = 4, 2.0
+# Over a long scan, though, one step is the better likeness of a gradual change.
+_SUBSTEPS, _SHORT_SCAN_S, _LONG_SCAN_S = 4, 2.0, 300.0
 # The compressor model learns from the same meters, and would soon copy an error of theirs.
 _HEAD_MEMORY_S = 6 * 3600.0
 _THROUGHPUT_MEMORY_S = 86_400.0
@@ -76,7 +77,7 @@ class Framer:
             if meter is not None and np.isnan(values[meter]):
                 values[meter], sigma[meter] = value, np.hypot(deviation, sigma[meter])
         moving = ((self.screen.motion > stated) & ~distrusted)[:count].any()
-        substeps = _SUBSTEPS if moving and dt > _SHORT_SCAN_S else 1
+        substeps = _SUBSTEPS if moving and _SHORT_SCAN_S < dt <= _LONG_SCAN_S else 1
         frame = Frame(
             scan.time, values[:count], sigma[:count], self.inputs, self._throughput, substeps
         )

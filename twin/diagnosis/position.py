@@ -2,8 +2,8 @@
 
 A restriction lowers the pressure in the part of the pipe beyond it, so the gas that the pipe
 gives up depends on where it is; so does the time that the disturbance takes to reach each end.
-The scans since the onset are replayed with the fault held at a few positions, and a parabola
-through the lowest costs gives the position and its error. Holding the position keeps each replay
+The scans since the onset are replayed with the fault held at a few positions, and a curve
+through their costs gives the position and its interval. Holding the position keeps each replay
 nearly linear, which a filter that sought size and position together would not be.
 """
 
@@ -12,20 +12,24 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
 
-from twin.diagnosis.belief import ANYWHERE, Belief, Fault, Frame
+from twin.diagnosis.belief import Belief, Fault, Frame
 from twin.diagnosis.filter import Filter
 from twin.errors import SolveError
 
-_FIRST_PLACES, _CLOSER = (0.1, 0.5, 0.9), 0.12
+_FIRST_PLACES, _CLOSER = (0.02, 0.26, 0.5, 0.74, 0.98), 0.08
+_VALLEY = 20.0
 # The replays share errors of the model, which widen the interval: by this factor, and by this
 # share of the pipe.
-_OVERCONFIDENCE, _GRID_ERROR = 1.2, 0.03
+_OVERCONFIDENCE, _GRID_ERROR = 1.2, 0.033
 _WIDEST = 0.6
+_CROSSINGS, _SPEED_OF_SOUND = 4.0, 380.0
+_SURGE_SCANS, _SURGE_S = 40, 400.0
 
 
 class Position(NamedTuple):
@@ -34,6 +38,20 @@ class Position(NamedTuple):
     middle: float
     low: float
     high: float
+
+
+def is_due(frames: Sequence[Frame], located: int, length: float) -> bool:
+    """Once sound has crossed the pipe a few times, and again when the surge has passed.
+
+    `located` counts the frames from which the position was last found.
+    """
+    times = [frame.time - frames[0].time for frame in frames]
+    crossings = _CROSSINGS * length / _SPEED_OF_SOUND
+    if not located:
+        return times[-1] >= crossings
+    surge = max(_SURGE_S, 2 * crossings)
+    was_early = located < _SURGE_SCANS or times[located - 1] < surge
+    return was_early and len(frames) >= _SURGE_SCANS and times[-1] >= surge
 
 
 class Locator:
@@ -50,21 +68,17 @@ class Locator:
         """The position if the scans support one, and the belief that goes with the best."""
         try:
             self._find_onset()
-            costs = {place: self._replay(place).cost for place in _FIRST_PLACES}
-            centre, spread = _vertex(costs)
-            if spread < _CLOSER:
-                near = min(max(centre, _CLOSER), 1 - _CLOSER)
-                closer = {x: self._replay(x).cost for x in (near - _CLOSER, near, near + _CLOSER)}
-                again, narrower = _vertex(closer)
-                if abs(again - near) < 2 * _CLOSER and narrower < 2 * _CLOSER:
-                    centre, spread = again, narrower
-            spread = math.hypot(_OVERCONFIDENCE * spread, _GRID_ERROR)
-            position = _within_pipe(centre, spread)
+            costs = {place: self._cost(place) for place in _FIRST_PLACES}
+            position = _posterior(costs)
+            if position.high - position.low < 3 * _CLOSER:
+                closer = np.clip(position.middle + np.array([-_CLOSER, 0, _CLOSER]), 0, 1).tolist()
+                new = [x for x in closer if min(abs(x - known) for known in costs) > _CLOSER / 3]
+                position = _posterior(costs | {place: self._cost(place) for place in new})
             belief = self._replay(position.middle)
         except SolveError:
             return None, None
         along = np.arange(len(belief.mean)) == belief.slot(self._fault.cause) + 1
-        belief = belief.shifted(along.astype(float), 0.0, min(spread, ANYWHERE) ** 2 / 4)
+        belief = belief.shifted(along.astype(float), 0.0, ((position.high - position.low) / 8) ** 2)
         return position if position.high - position.low < _WIDEST else None, belief
 
     def _find_onset(self) -> None:
@@ -85,6 +99,12 @@ class Locator:
             # How far the first surge had got depends on when in the scan it began.
             self._frames[0] = self._frames[0].without(self._filter.network.meters.feels_linepack)
 
+    def _cost(self, place: float) -> float:
+        try:
+            return self._replay(place).cost
+        except SolveError:
+            return math.inf
+
     def _replay(self, place: float) -> Belief:
         cause, size = self._fault.cause, self._size
         belief = self._start.with_fault(self._fault._replace(guess=place), 0.0)
@@ -99,18 +119,14 @@ class Locator:
         return belief
 
 
-def _vertex(costs: dict[float, float]) -> tuple[float, float]:
-    """The mean and standard deviation of the normal whose cost is a parabola through these."""
-    curvature, slope, _ = np.polyfit(
-        list(costs), np.array(list(costs.values())) - min(costs.values()), 2
-    )
-    # A cost that only slopes still favours one end.
-    curvature = max(float(curvature), abs(float(slope + curvature)) / 2, 0.05)
-    slope = float(np.polyfit(list(costs), [c - curvature * x**2 for x, c in costs.items()], 1)[0])
-    return -slope / (2 * curvature), (2 * curvature) ** -0.5
-
-
-def _within_pipe(centre: float, spread: float) -> Position:
-    normal = NormalDist(min(max(centre, -spread), 1 + spread), spread)
-    below, inside = normal.cdf(0.0), normal.cdf(1.0) - normal.cdf(0.0)
-    return Position(*(normal.inv_cdf(below + share * inside) for share in (0.5, 0.05, 0.95)))
+def _posterior(costs: dict[float, float]) -> Position:
+    """From an even prior. A spline through the roots of the costs keeps a narrow valley narrow."""
+    places = sorted(place for place, cost in costs.items() if math.isfinite(cost))
+    if len(places) < 3:
+        raise SolveError("too few positions could be tried")
+    excess = np.array([costs[place] for place in places]) - min(costs.values())
+    along = np.linspace(0, 1, 201)
+    cost = CubicSpline(places, np.sqrt(excess + _VALLEY))(along) ** 2
+    weight = np.exp((cost.min() - cost) / _OVERCONFIDENCE)
+    weight = gaussian_filter1d(weight, _GRID_ERROR / along[1])
+    return Position(*np.interp([0.5, 0.05, 0.95], np.cumsum(weight) / weight.sum(), along).tolist())

@@ -11,11 +11,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.diagnosis.belief import Belief, Cause, Frame, Kind
+from twin.diagnosis.belief import ANYWHERE, Belief, Cause, Frame, Kind
 from twin.diagnosis.cases import Case
 from twin.diagnosis.filter import Filter
 from twin.diagnosis.signatures import Lead, Signatures
@@ -28,6 +29,9 @@ PACE_PROVEN = 40.0
 _PRICE_OF_FAULT, _PRICE_OF_CHANGE = 15.0, 4.0
 _PRICE_OF_LESS_FRICTION = 24.0
 _PRICE_OF_SWAP = 10.0
+_PRICE_OF_PLACE = 4.5
+# Shares of a pipe: the places at which a large fault is tried, and how closely it is held there.
+_PLACES, _HELD_TO = (0.03, 0.25, 0.5, 0.75, 0.97), 0.04
 _PRICE_OF_OTHER_PACE = 2.0
 _DISCOUNT_IF_FLAT = 10.0
 _SHORTLIST = 6
@@ -76,9 +80,8 @@ class Review:
         """Nothing new, and then each of the best leads; two at once if no one of them fits."""
         leads, before = _shortlist(leads), self._before(leads)
         found = [self._try(before), *(self._try(before, lead) for lead in leads)]
-        if leads and not before.steady:
-            found += self._elsewhere(before, leads, min(found, key=_cost))
-            found += self._from_where_found(before, min(found, key=_cost))
+        if leads and leads[0].chi2 > _LARGE_CHI2 and not before.steady:
+            found += self._at_places(before, leads, min(found, key=_cost))
         best = min(found, key=_cost)
         if pairs and best.excess > 0 and best.leads:
             found += self._pairs(before, best.leads[0])
@@ -147,30 +150,26 @@ class Review:
     def _frames_after(self, belief: Belief) -> list[Frame]:
         return [frame for frame in self.frames if frame.time > belief.time]
 
-    def _elsewhere(self, before: Belief, leads: Sequence[Lead], best: Rival) -> Iterator[Rival]:
-        """Faults near the ends of pipes, which at first can look like a fault of the sensor there."""
-        network, top = self.filter.network, leads[0]
-        pipes = [lead for lead in leads if lead.cause.kind in _PIPE_FAULTS][:2]
-        in_a_pipe = any(lead.cause.kind in _PIPE_FAULTS for lead in best.leads) and best.excess <= 0
-        if in_a_pipe:
-            pipes = [lead for lead in pipes if network.grid.counts[lead.cause.item] > 3]
-        elif sensor := next((x for x in (*best.leads, top) if x.cause.kind == "sensor"), None):
-            sizes = {"blockage": 0.5, "leak": 0.1 * self.frames[-1].throughput}
-            pipes += [
-                sensor._replace(cause=Cause(kind, pipe), size=sizes[kind])
-                for pipe in network.pipes_at(network.meters.node[sensor.cause.item])
-                for kind in _PIPE_FAULTS
-            ]
-        for cause, lead in {lead.cause: lead for lead in reversed(pipes)}.items():
-            if top.chi2 > _LARGE_CHI2 and not before.has(cause):
-                yield from (self._try(before, lead._replace(position=x)) for x in (0.15, 0.85))
-
-    def _from_where_found(self, before: Belief, best: Rival) -> Iterator[Rival]:
-        """A fault once more, now linearised about the position that it has come to."""
-        for lead in best.leads:
-            if lead.cause.kind in _PIPE_FAULTS:
-                position = float(best.belief.mean[best.belief.slot(lead.cause) + 1])
-                yield self._try(before, lead._replace(position=position))
+    def _at_places(self, before: Belief, leads: Sequence[Lead], best: Rival) -> Iterator[Rival]:
+        """The search for a large fault's position can go astray, so it is also held at several."""
+        network = self.filter.network
+        tries: dict[tuple[Cause, float], Lead] = {}
+        doubtful = best.excess > 0 or not any(x.cause.kind in _PIPE_FAULTS for x in best.leads)
+        pipes = [x for x in (*best.leads, *leads) if x.cause.kind in _PIPE_FAULTS]
+        for lead in pipes[: 2 if doubtful else 1]:
+            if network.grid.counts[lead.cause.item] > (1 if doubtful else 3):
+                tries |= {(lead.cause, place): lead for place in _PLACES}
+        # At first, a fault near the end of a pipe looks like one of the sensor there.
+        sizes = {"blockage": 0.5, "leak": 0.1 * self.frames[-1].throughput}
+        for sensor in (lead for lead in best.leads if lead.cause.kind == "sensor"):
+            node = network.meters.node[sensor.cause.item]
+            for pipe, kind in product(network.pipes_at(node), _PIPE_FAULTS):
+                near = _PLACES[:2] if network.grid.from_node[pipe] == node else _PLACES[-2:]
+                lead = sensor._replace(cause=Cause(kind, pipe), size=sizes[kind])
+                tries = {(lead.cause, place): lead for place in near} | tries
+        for (cause, place), lead in tries.items():
+            if not before.has(cause):
+                yield self._try(before, lead._replace(position=place))
 
     def _pairs(self, before: Belief, first: Lead) -> Iterator[Rival]:
         """`first` with each of the causes that best explain what it leaves over."""
@@ -183,7 +182,7 @@ class Review:
         for lead in leads:
             belief = self._with(belief, lead)
         rival = self._replay(belief, self._frames_after(start), leads)
-        price = sum(self.price(lead.cause) for lead in leads)
+        price = sum(self.price(x.cause) + _PRICE_OF_PLACE * bool(x.position) for x in leads)
         if any(x.cause.kind in _PIPE_FAULTS and rival.belief.size(x.cause) < 0 for x in leads):
             price = math.inf
         return rival._replace(cost=rival.cost + price, leads=leads, start=start)
@@ -194,7 +193,8 @@ class Review:
         walk = abs(lead.size) * min(2 / scans, 0.3 * math.sqrt(scans / lead.chi2))
         if lead.cause.kind == "change":
             return belief.with_walk(lead.cause.item, walk)
-        belief = belief.with_fault(self.filter.network.fault(lead.cause, belief, lead.position))
+        fault = self.filter.network.fault(lead.cause, belief, lead.position or 0.5)
+        belief = belief.with_fault(fault, _HELD_TO if lead.position else ANYWHERE)
         return belief.with_walk(belief.slot(lead.cause), walk)
 
     def _replay(

@@ -31,7 +31,8 @@ class Lead(NamedTuple):
     chi2: float
     age: int
     onset: float
-    position: float = 0.5
+    position: float | None = None
+    """Where in its pipe to hold a fault. If None, it is sought from the middle."""
 
 
 class Signatures:

@@ -19,7 +19,7 @@ from twin.diagnosis.creep import Creep
 from twin.diagnosis.filter import Filter, Step
 from twin.diagnosis.floors import smallest_size
 from twin.diagnosis.network import Network
-from twin.diagnosis.position import Locator
+from twin.diagnosis.position import Locator, is_due
 from twin.diagnosis.review import Review, Rival
 from twin.diagnosis.screen import SLOWEST_SCAN, WARM_UP, Screen
 from twin.diagnosis.signatures import Lead, Signatures
@@ -31,7 +31,6 @@ from twin.errors import SolveError
 _SUSPICIOUS_CHI2 = 28.0
 _PATIENCE = 10
 _PROOFS_OF_LINEPACK = 2
-_SCANS_TO_LOCATE = 40
 _SCANS_TO_MISMATCH, _SCANS_TO_MATCH = 25, 60
 _FAILURES_TO_RESTART = 3
 
@@ -188,7 +187,7 @@ class Tracker:
         if len(new) != 1 or new[0].cause.kind == "sensor" or new[0].from_start:
             return
         (case,), size = new, belief.size(new[0].cause)
-        due = not case.located or case.located < _SCANS_TO_LOCATE <= len(frames)
+        due = is_due(frames, case.located, float(self.network.grid.length[case.cause.item]))
         if due and size > 0.5 * case.peak:
             fault = case.fault._replace(guess=float(belief.mean[belief.slot(case.cause) + 1]))
             case.position, better = Locator(self._filter, origin, frames, fault, size).locate()
@@ -236,7 +235,7 @@ class Tracker:
         leads = self.signatures.leads(1.0)
         rivals = review.rivals(leads, pairs=not patient)
         rivals += review.revisions(leads, self.cases.values())
-        if self.window.origin:
+        if self.window.origin and len(self.window.frames) <= MOST_FRAMES:
             rivals += self._review(self.window.origin).second_thoughts(self.belief)
         if self._has_pipes and self.progress.linepack_seen < _PROOFS_OF_LINEPACK:
             rivals += review.at_other_pace(leads, pairs=not patient)

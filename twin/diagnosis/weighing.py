@@ -44,18 +44,23 @@ def weigh(
     surprise: np.ndarray,
     response: np.ndarray,
     covariance: np.ndarray,
-    movers: np.ndarray,
+    reach: np.ndarray,
     readings: int,
 ) -> Weighing:
-    """`surprise` and `response` are in sigmas of each meter, and zero for an absent one."""
+    """`surprise` and `response` are in sigmas of each meter, and zero for an absent one.
+
+    `reach` is, by unknown, about the largest jump that it could make.
+    """
+    movers = np.flatnonzero(reach)
     cross = response @ covariance
     spread = cross @ response.T
     whiten, cost = _whitener(spread, 1.0)
     white, white_response = whiten @ surprise, whiten @ response
-    jumpers, variance = _jumps(white, white_response[:, movers])
+    jumpers, variance = _jumps(white, white_response[:, movers] * reach[movers])
     noise, changed = 1.0, bool(len(jumpers))
     if changed:
         jumpers, covariance = movers[jumpers], covariance.copy()
+        variance *= reach[jumpers] ** 2
         covariance[jumpers, jumpers] += variance
         cross[:, jumpers] += response[:, jumpers] * variance
         spread = cross @ response.T
@@ -88,9 +93,9 @@ def _jumps(surprise: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np.n
     """The columns that jump, by forward selection, and the variance that each is granted."""
     chosen: list[int] = []
     left = response
-    own = strength = np.einsum("ij,ij->j", left, left)
-    while len(chosen) < len(own):
-        chi2 = (surprise @ left) ** 2 / (strength + 1e-6 * own + 1e-300)
+    strength = np.einsum("ij,ij->j", left, left)
+    while len(chosen) < len(strength):
+        chi2 = (surprise @ left) ** 2 / (strength + 1)
         best = int(chi2.argmax())
         if chi2[best] < _JUMP_CHI2:
             break
@@ -100,6 +105,6 @@ def _jumps(surprise: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np.n
         strength = np.einsum("ij,ij->j", left, left)
     if not chosen:
         return np.zeros(0, int), np.zeros(0)
-    scale = np.sqrt(own[chosen])
-    sizes = np.linalg.lstsq(response[:, chosen] / scale, surprise, rcond=1e-4)[0] / scale
+    columns = response[:, chosen]
+    sizes = np.linalg.solve(columns.T @ columns + np.eye(len(chosen)), surprise @ columns)
     return np.array(chosen), sizes**2

@@ -8,6 +8,7 @@ from twin.diagnosis.belief import Belief, Frame
 
 CHECKPOINT_EVERY = 40
 MOST_FRAMES = 160
+_ORIGIN_FRAMES, _ORIGIN_S, _MOST_ORIGIN_FRAMES = 120, 600.0, 600
 
 
 @dataclass
@@ -40,6 +41,8 @@ class Window:
         self._trim()
 
     def _trim(self) -> None:
-        if self.origin and len(self.since(self.origin)) > MOST_FRAMES - CHECKPOINT_EVERY:
+        since = self.since(self.origin) if self.origin else []
+        lasted = since[-1].time - since[0].time if since else 0.0
+        if len(since) > (_ORIGIN_FRAMES if lasted > _ORIGIN_S else _MOST_ORIGIN_FRAMES):
             self.origin = None
         self.frames = self.since(self.origin or self.checkpoints[0])
