@@ -33,10 +33,12 @@ up:
 lock: $(VENV)/.dev
 	$(PIP) freeze --all --exclude-editable --exclude pip | sed 's/+cpu$$//' > requirements.lock
 
+# Bytecode is compiled last, on every core: pip would use one.
 define install
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(PIP) install -q --no-compile -c requirements.lock setuptools Cython
 	$(PIP) install -q --no-compile -c requirements.lock --no-build-isolation -e '$(1)'
+	@$(BIN)/python -m compileall -qq -j0 $(VENV)/lib twin layers device_sim >/dev/null 2>&1 || true
 endef
 
 $(VENV)/.product: $(INPUTS)

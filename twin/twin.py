@@ -33,7 +33,7 @@ class Twin:
     and the other models go on. `weights` is a folder written by `twin train`.
     """
 
-    def __init__(self, site: Site, weights: Path | None = None) -> None:
+    def __init__(self, site: Site, weights: str | Path | None = None) -> None:
         self.site = site
         self._time = -math.inf
         self._board = Board(make_gas(site.gas))
