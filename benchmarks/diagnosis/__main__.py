@@ -27,11 +27,12 @@ def main() -> None:
     parser.add_argument("--gaslib", type=Path, help="the folder that holds GasLib-40/")
     parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
     parser.add_argument("--days", type=float, default=10)
+    parser.add_argument("--interval", type=float, default=60, help="seconds between scans")
     parser.add_argument("--runs", type=int, default=20, help="of each fault, for each seed")
     parser.add_argument("--faults", nargs="*", default=list(TRIALS), choices=list(TRIALS))
     parser.add_argument("--misses", action="store_true", help="print each run that went wrong")
     options = parser.parse_args()
-    site = build(options.network, options.gaslib)
+    site = build(options.network, options.gaslib).replace(scan_interval=options.interval)
     outcomes: dict[str, list[Outcome]] = defaultdict(list)
     false_alarms: Counter[str] = Counter()
     seconds = []

@@ -54,9 +54,8 @@ class Run:
             for detector, subject in self._step(scan):
                 self.false_alarms[detector] += 1
                 if detector == "twin":
-                    print(
-                        f"  false alarm, day {scan.time / DAY:.3f}: {self.findings[subject].message}"
-                    )
+                    message = self.findings[subject].message
+                    print(f"  false alarm, day {scan.time / DAY:.3f}: {message}")
         if not self.thresholds:
             self.thresholds = {
                 name: Threshold(self.site, scans, safe=name == "safe") for name in ("keen", "safe")

@@ -45,7 +45,7 @@ def instrumented(site: Site, *, pipe_meters: bool) -> Site:
         for end in ("from", "to")
         if pipe_meters and isinstance(link, Pipe)
     ]
-    return site.replace(scan_interval=60.0, sensors=sensors)
+    return site.replace(sensors=sensors)
 
 
 def stops(site: Site, days: float, rng: np.random.Generator) -> list[Fault]:

@@ -110,8 +110,10 @@ def position_line(name: str, outcomes: Sequence[Outcome], site: Site) -> str:
             held.append(evidence["low_m"] <= metres <= evidence["high_m"])
         else:
             errors.append(1.0)
+    given = [error for error in errors if error < 1] or [1.0]
     inside = _share(held) if held else "-"
     return (
         f"Position, {name}: given in {len(held)} of {len(errors)} runs; median error "
-        f"{100 * np.median(errors):.1f} % of the length; {inside} of the intervals hold the truth."
+        f"{100 * np.median(errors):.1f} % of the length, "
+        f"{100 * np.median(given):.1f} % where given; {inside} of the intervals hold the truth."
     )

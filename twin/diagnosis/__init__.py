@@ -1,1 +1,1 @@
-"""State estimation, and the diagnosis of blockages, leaks and bad sensors from what is left over."""
+"""State estimation, and the diagnosis of blockages, leaks and bad sensors from its residual."""

@@ -11,7 +11,7 @@ from twin.hydraulics import Inputs, State
 
 Kind = Literal["blockage", "leak", "sensor", "change"]
 
-# The standard deviation of a position about which nothing is known, as a share of the pipe. `flow` is the pipe's at that time.
+# The standard deviation of a position about which nothing is known, as a share of the pipe.
 ANYWHERE = 12**-0.5
 _TRICKLE = 0.15
 

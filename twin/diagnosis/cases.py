@@ -31,6 +31,8 @@ class Case:
     from_start: bool = False
     peak: float = 0.0
     calm: int = 0
+    reported: bool = False
+    """Whether it has ever been large enough for an alert."""
 
     @property
     def cause(self) -> Cause:
@@ -52,8 +54,9 @@ class Case:
         left = abs(self.size) if kind == "sensor" else min(self.size, now)
         if kind == "sensor" and np.isnan(frame.values[item]):
             return
-        gone = left < 0.4 * self.peak and not (kind == "sensor" and flat[item])
-        gone = gone and left < 0.6 * smallest_size(network, self.cause, belief, frame)
+        floor = smallest_size(network, self.cause, belief, frame)
+        self.reported |= left >= floor or kind != "blockage"
+        gone = left < min(0.4 * self.peak, 0.6 * floor) and not (kind == "sensor" and flat[item])
         self.calm = self.calm + 1 if gone else 0
 
 

@@ -42,7 +42,7 @@ class Creep:
             share = math.expm1(growth[number])
             if self._is_news(cause, share, belief, frame):
                 return cause, self._moved(
-                    belief, cause, at.friction.start + number, growth[number], share
+                    belief, cause, at.friction.start + int(number), growth[number], share
                 )
         bias = belief.mean[at.bias]
         beyond = np.abs(bias) - 2 * deviation[at.bias] > _BIAS_SIGMAS * network.meters.bias

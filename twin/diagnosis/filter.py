@@ -30,7 +30,7 @@ _LARGEST_SHARE, _LARGE_BLOCKAGE = 0.5, 20.0
 _GAP = 8.0
 _UNREST_KEPT = 0.97
 # Noise may take an estimate below zero, but never so far that friction would push the gas along.
-_LEAST_BLOCKAGE = -0.01
+_LEAST_BLOCKAGE, _MOST_BLOCKAGE = -0.01, 1e4
 
 
 class Step(NamedTuple):
@@ -96,7 +96,9 @@ class Filter:
             else (state.x - belief.state.x)[grid.nodes : grid.points]
         )
         transition = prediction.by_unknown[self.network.stored]
-        packing = (state.flow - state.flow_out)[at.pipes]
+        packing = ((state.flow - state.flow_out)[at.pipes] - mean[at.mass_error]) * (
+            span < FOR_EVER
+        )
         surge = np.abs(packing - belief.packing) / frame.substeps
         fresh = _OF_PACKING * np.abs(packing) + _OF_PACKING_CHANGE * surge
         moved = np.minimum((mean - prior) ** 2, 9 * movement)
@@ -223,5 +225,5 @@ class Filter:
             slot = belief.slot(cause)
             mean[slot + 1] = min(max(mean[slot + 1], 0.0), 1.0)
             if cause.kind == "blockage":
-                mean[slot] = max(mean[slot], _LEAST_BLOCKAGE)
+                mean[slot] = min(max(mean[slot], _LEAST_BLOCKAGE), _MOST_BLOCKAGE)
         return mean

@@ -10,7 +10,7 @@ from twin.diagnosis.belief import Belief, Cause
 from twin.diagnosis.cases import Case
 from twin.diagnosis.network import FOR_EVER, Network
 from twin.model import Board
-from twin.scan import Finding, Scan
+from twin.scan import Finding, Scan, Severity
 from twin.site import Sensor, Site
 
 KINDS = {"blockage": "blockage", "leak": "leak", "sensor": "sensor_fault"}
@@ -44,10 +44,11 @@ def pipe_finding(network: Network, case: Case, belief: Belief, scan: Scan, board
         sentences.append(note)
         evidence["deposit"] = note
     sentences += _doubts(network, case, evidence)
-    grave = (kind == "leak" or size > _CRITICAL_BLOCKAGE) and not case.from_start
+    doubtful = case.from_start or any(lead.cause.kind == "sensor" for lead in case.candidates)
+    grave = (kind == "leak" or size > _CRITICAL_BLOCKAGE) and not doubtful
+    severity: Severity = "critical" if grave else "warning"
     explains = _brought_on(network, case, belief, scan)
-    severity = "critical" if grave else "warning"
-    return Finding(kind, pipe.id, severity, " ".join(sentences), evidence, explains)  # type: ignore[arg-type]
+    return Finding(kind, pipe.id, severity, " ".join(sentences), evidence, explains)
 
 
 def _leak(site: Site, pipe: str, flow: float, belief: Belief) -> tuple[list[str], dict[str, Any]]:

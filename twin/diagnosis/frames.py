@@ -84,7 +84,7 @@ class Framer:
         return Framed(frame, (jumped & ~distrusted)[:count], spiked[:count])
 
     def excuse_expected(self, frame: Frame, jumped: np.ndarray, belief: Belief) -> None:
-        """A jump that the model foresaw without that meter's help is no spike, even if it returns."""
+        """A jump that the model foresaw without that meter is no spike, even if it returns."""
         modelled = self._network.meters.read(belief.state) * (
             1 + belief.mean[self._network.unknowns.bias]
         )

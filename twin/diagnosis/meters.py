@@ -52,8 +52,8 @@ class Meters:
         self._share = np.array(
             [max(s.noise(_LARGE) / _LARGE, _FINEST[s.measures]) for s in self.sensors]
         )
-        held = max((node.pressure or 0.0 for node in site.nodes), default=0.0)
-        self._usual_conditions = held or site.atmosphere, site.gas.temperature
+        highest = max((node.pressure or 0.0 for node in site.nodes), default=0.0)
+        self._usual_conditions = highest or site.atmosphere, site.gas.temperature
         # The rows of this table are the entries of x, then the offtake of each node.
         ends = np.r_[grid.to_node, grid.from_node], np.r_[grid.flow_out_index, grid.flow_index]
         offtakes = sparse.csr_array(

@@ -22,7 +22,7 @@ from twin.site import Site
 
 
 class NetworkModel:
-    """Sets `board.network` and `board.faulty_sensors`, and finds blockages, leaks and bad sensors."""
+    """Sets `board.network` and `board.faulty_sensors`; finds blockages, leaks and bad sensors."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -85,6 +85,8 @@ class NetworkModel:
         network, before = self._network, {(x.kind, x.asset): x for x in self._standing}
         for cause, case in self._tracker.cases.items():
             last = before.get((words.KINDS[cause.kind], words.asset_of(network, cause)))
+            if not case.reported:
+                continue
             if last and (case.is_fading or case.fault.is_hidden(belief.state)):
                 yield last
             elif cause.kind == "sensor":

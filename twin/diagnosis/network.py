@@ -54,9 +54,9 @@ def cell_counts(site: Site) -> np.ndarray:
     others = len(meters_of(site)) + sum(map(len, boundaries(site))) + 2 * (length > 0).sum()
     counts = np.ones(len(length), int)
     wanted = min(_LONGEST_CELL, length.sum() / 20) or 1.0
-    for cell_length in wanted * 1.3 ** np.arange(30):
-        counts = np.minimum(
-            2 * np.ceil(length / cell_length / 2 - 0.5).astype(int) + 1, _MOST_CELLS
+    for fewest, cell_length in [(3, wanted), *((1, wanted * 1.3**n) for n in range(30))]:
+        counts = (2 * np.ceil(length / cell_length / 2 - 0.5).astype(int) + 1).clip(
+            fewest, _MOST_CELLS
         )
         if others + (1 + _keeps_momentum(site)) * counts[length > 0].sum() <= _AFFORDABLE_UNKNOWNS:
             break

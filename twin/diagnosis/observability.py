@@ -62,7 +62,9 @@ class _Survey:
         response = network.predict(start, start.mean, frame, FOR_EVER).response / sigma[:, None]
         # In units of a plausible change, so that a trace of an effect does not count as one.
         free = response[:, at.movers] * np.sqrt(start.covariance.diagonal()[at.movers])
-        basis = orth(free, rcond=0.1 / max(np.linalg.norm(free, 2), 0.1)) if free.size else free
+        basis = (
+            orth(free, rcond=0.1 / max(float(np.linalg.norm(free, 2)), 0.1)) if free.size else free
+        )
         left = np.eye(len(meters)) - basis @ basis.T
         self._blockages = left @ response[:, at.friction] * _BLOCKAGE
         self._leaks = left @ response[:, at.mass_error] * _LEAK * throughput

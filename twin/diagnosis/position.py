@@ -26,8 +26,10 @@ _FIRST_PLACES, _CLOSER = (0.02, 0.26, 0.5, 0.74, 0.98), 0.08
 _VALLEY = 20.0
 # The replays share errors of the model, which widen the interval: by this factor, and by this
 # share of the pipe.
-_OVERCONFIDENCE, _GRID_ERROR = 1.2, 0.033
+_OVERCONFIDENCE, _GRID_ERROR = 1.4, 0.035
 _WIDEST = 0.6
+# A fainter fault does not show on which scan it began.
+_PLAIN_SIGMAS = 8.0
 _CROSSINGS, _SPEED_OF_SOUND = 4.0, 380.0
 _SURGE_SCANS, _SURGE_S = 40, 400.0
 
@@ -91,7 +93,9 @@ class Locator:
         shares = np.array([belief.size(cause) for belief in path[1:]]) / self._size
         # The step from nothing to the full size that fits the path best.
         onset = int(np.cumsum(np.append(0.0, shares - 0.3))[:-1].argmin())
-        self._sudden = bool(shares[onset : onset + 4].max() > 0.7)
+        slot = belief.slot(cause)
+        plain = self._size**2 > _PLAIN_SIGMAS**2 * path[-1].covariance[slot, slot]
+        self._sudden = bool(plain and shares[onset : onset + 4].max() > 0.7)
         if self._sudden:
             for frame in self._frames[:onset]:
                 self._start = self._filter.step(self._start, frame).belief

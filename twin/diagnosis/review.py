@@ -38,6 +38,7 @@ _SHORTLIST = 6
 _WEAKEST_LEAD = 12.0
 _ONSET_MARGIN = 5
 _MOST_SWAPS = 3
+_WORST_FORGIVEN = 3
 _LARGE_CHI2 = 100.0
 _PIPE_FAULTS: tuple[Kind, ...] = ("blockage", "leak")
 
@@ -48,7 +49,7 @@ class Rival(NamedTuple):
     belief: Belief
     cost: float
     excess: float
-    """Chi-squared beyond chance, per scan, over the last scans."""
+    """Chi-squared beyond chance, per scan: lately, or over all but the worst scans."""
     leads: tuple[Lead, ...] = ()
     start: Belief | None = None
 
@@ -82,9 +83,10 @@ class Review:
         found = [self._try(before), *(self._try(before, lead) for lead in leads)]
         if leads and leads[0].chi2 > _LARGE_CHI2 and not before.steady:
             found += self._at_places(before, leads, min(found, key=_cost))
-        best = min(found, key=_cost)
-        if pairs and best.excess > 0 and best.leads:
-            found += self._pairs(before, best.leads[0])
+        if pairs and min(found, key=_cost).excess > 0:
+            ranked = [x.leads[0] for x in sorted(found, key=_cost, reverse=True) if x.leads]
+            for first in {lead.cause.kind: lead for lead in ranked}.values():
+                found += self._pairs(before, first._replace(position=None))
         return found
 
     def revisions(self, leads: Sequence[Lead], cases: Iterable[Case]) -> Iterator[Rival]:
@@ -173,7 +175,7 @@ class Review:
 
     def _pairs(self, before: Belief, first: Lead) -> Iterator[Rival]:
         """`first` with each of the causes that best explain what it leaves over."""
-        for second in _shortlist(self._leads_left(before, first))[:4]:
+        for second in _shortlist(self._leads_left(before, first))[:3]:
             if second.cause.kind != "change" or second.cause.item < len(before.mean):
                 yield self._try(before, first, second)
 
@@ -188,7 +190,7 @@ class Review:
         return rival._replace(cost=rival.cost + price, leads=leads, start=start)
 
     def _with(self, belief: Belief, lead: Lead) -> Belief:
-        """A cause starts from nothing. It may jump, or creep at about the pace that it has shown."""
+        """A cause starts from nothing. It may jump, or creep at the pace that it has shown."""
         scans = max(lead.age, 4)
         walk = abs(lead.size) * min(2 / scans, 0.3 * math.sqrt(scans / lead.chi2))
         if lead.cause.kind == "change":
@@ -196,6 +198,17 @@ class Review:
         fault = self.filter.network.fault(lead.cause, belief, lead.position or 0.5)
         belief = belief.with_fault(fault, _HELD_TO if lead.position else ANYWHERE)
         return belief.with_walk(belief.slot(lead.cause), walk)
+
+    def _freed(self, belief: Belief, lead: Lead) -> Belief:
+        network, (kind, item) = self.filter.network, lead.cause
+        if kind == "leak" and network.grid.counts[item] == 1:
+            # A single cell cannot show how the leak's position bears on the pipe's drop.
+            friction = network.unknowns.friction.start + int(
+                np.searchsorted(network.unknowns.pipes, item)
+            )
+            share = lead.size / max(abs(belief.state.flow[item]), lead.size)
+            belief = belief.freed(Cause("change", friction), share / 2)
+        return belief.freed(lead.cause, lead.size)
 
     def _replay(
         self,
@@ -209,7 +222,7 @@ class Review:
         for frame in frames:
             for lead in leads:
                 if lead.onset <= frame.time:
-                    belief = belief.freed(lead.cause, lead.size)
+                    belief = self._freed(belief, lead)
             leads = [lead for lead in leads if lead.onset > frame.time]
             try:
                 step = self.filter.step(belief, frame)
@@ -219,7 +232,16 @@ class Review:
             excess.append(belief.misfit - 1.2 * chance_limit(belief.readings, 1.5))
             if signatures:
                 signatures.take(step)
-        return Rival(belief, belief.cost, float(np.median(excess[-self.recent :])))
+        return Rival(
+            belief,
+            belief.cost,
+            float(
+                max(
+                    np.median(excess[-self.recent :]),
+                    np.mean(sorted(excess)[:-_WORST_FORGIVEN] or 0.0),
+                )
+            ),
+        )
 
 
 def _cost(rival: Rival) -> float:

@@ -41,9 +41,9 @@ _RECORD = np.dtype(
         ("last", float),
         ("change", float),
         ("level", float),
-        ("count", int),
         ("curvature", np.float32, _NOISE_SAMPLES),
         ("noise", float),
+        ("scatter", float),
         ("motion", float),
         ("finest_change", float),
         ("changes", int),
@@ -126,11 +126,11 @@ class Screen:
         of, fresh = self._of, ~np.isnan(values)
         self._scans += 1
         change = np.where(fresh, values - of["last"], np.nan)
-        self._note_curvature(change - of["change"])
+        of["curvature"][:, self._scans % _NOISE_SAMPLES] = change - of["change"]
         if self._scans <= 2 * WARM_UP or self._scans % 8 == 0:
-            of["noise"] = self._measure_noise(stated)
+            of["scatter"], of["noise"] = self._measure_noise(stated)
         noise = np.maximum(of["noise"], stated)
-        jumped, spiked = self._find_jumps(values, noise, dt)
+        jumped, spiked = self._find_jumps(values, np.maximum(of["scatter"], noise), dt)
         self._note_habits(change)
         self._note_motion(values, spiked, noise, dt)
         np.copyto(of["last"], values, where=fresh)
@@ -139,29 +139,28 @@ class Screen:
         sigma = np.hypot(noise, _MOTION_SHARE * of["motion"])
         return Screened(sigma, jumped, spiked, frozen | of["spiking"])
 
-    def _note_curvature(self, curvature: Floats) -> None:
-        of = self._of
-        known = np.flatnonzero(~np.isnan(curvature))
-        of["curvature"][known, of["count"][known] % _NOISE_SAMPLES] = np.abs(curvature[known])
-        of["count"][known] += 1
+    def _measure_noise(self, stated: Floats) -> tuple[Floats, Floats]:
+        """The scatter and the noise of sensors that are plainly worse than stated; else zeros.
 
-    def _measure_noise(self, stated: Floats) -> Floats:
-        """The noise of those sensors that are plainly worse than stated, and zero for the rest.
-
-        Second differences hold six times the variance of the noise, and little of the process.
-        Steps and spikes are trimmed off by the lower quartile.
+        Second differences hold six times the variance of the scatter. Steps and spikes are trimmed
+        off by the lower quartile. Scatter that another sensor shares is the process, not noise.
         """
         of = self._of
-        ranked = np.sort(of["curvature"], axis=1)
-        count = np.clip(of["count"], 1, _NOISE_SAMPLES)
-        quartile = ranked[np.arange(len(ranked)), (count + 1) // 4]
-        usual = ranked <= np.maximum(12 * quartile, 5 * stated)[:, None]
-        noise = np.sqrt((np.where(usual, ranked, 0) ** 2).sum(1) / np.maximum(usual.sum(1), 1) / 6)
+        size = np.abs(of["curvature"])
+        count = np.maximum((size >= 0).sum(axis=1), 1)
+        quartile = np.sort(size, axis=1)[np.arange(len(size)), (count + 1) // 4]
+        usual = size <= np.maximum(12 * quartile, 5 * stated)[:, None]
+        kept = np.where(usual, of["curvature"], 0.0).astype(float)
+        scatter = np.sqrt((kept**2).sum(axis=1) / np.maximum(usual.sum(axis=1), 1) / 6)
         doubt = 1 / np.sqrt(count)
-        noise = np.where(noise > stated * (1 + 2.5 * doubt), noise * (1 + doubt), 0.0)
+        noise, worse = scatter.copy(), scatter > stated * (1 + 2.5 * doubt)
+        noise[worse] *= np.sqrt(1 - _shared(kept, usual, worse))
+        scatter, noise = (
+            np.where(x > stated * (1 + 2.5 * doubt), x * (1 + doubt), 0.0) for x in (scatter, noise)
+        )
         step = of["finest_change"]
         rounded = (of["restlessness"] < 0.8) & (of["changes"] >= 3) & (step < 8 * stated)
-        return np.where(rounded, np.maximum(noise, step / 2), noise)
+        return scatter, np.where(rounded, np.maximum(noise, step / 2), noise)
 
     def _find_jumps(self, values: Floats, noise: Floats, dt: float) -> tuple[Mask, Mask]:
         of = self._of
@@ -212,3 +211,13 @@ class Screen:
         kept = [index for index, name in enumerate(self._ids) if name in was]
         for name, values in snapshot["fields"].items():
             self._of[name][kept] = values[[was[self._ids[index]] for index in kept]]
+
+
+def _shared(series: Floats, known: Mask, of: Mask) -> Floats:
+    """The most variance that one other series explains, as a share, where that is beyond chance."""
+    squares, present = series**2, known.astype(float)
+    scale = (squares[of] @ present.T) * (present[of] @ squares.T)
+    share = (series[of] @ series.T) ** 2 / np.where(scale > 0, scale, np.inf)
+    share[np.arange(of.sum()), np.flatnonzero(of)] = 0.0
+    beyond_chance = (present[of] @ present.T - 2) * -np.log1p(-np.minimum(share, 0.999999)) > 30
+    return np.minimum((share * beyond_chance).max(axis=1, initial=0.0), 1.0)

@@ -140,9 +140,10 @@ def _load_case(network: Network, saved: Snapshot) -> Case | None:
     cause = find(*subject)
     leads = tuple(Lead(c, *rest) for named, *rest in saved["candidates"] if (c := find(*named)))
     position = saved["position"] and Position(*saved["position"])
-    return cause and Case(
-        **saved | {"fault": Fault(cause, *scales), "candidates": leads, "position": position}
-    )
+    if cause is None:
+        return None
+    parts: Snapshot = {"fault": Fault(cause, *scales), "candidates": leads, "position": position}
+    return Case(**saved | parts)
 
 
 def _save_inputs(inputs: Inputs) -> Snapshot:
@@ -188,7 +189,7 @@ def _load_belief(network: Network, saved: Snapshot) -> Belief:
     lower = np.tri(len(saved["mean"]), dtype=bool)
     covariance = np.zeros(lower.shape)
     covariance[lower] = covariance.T[lower] = saved["covariance"]
-    parts = {
+    parts: Snapshot = {
         "covariance": covariance,
         "state": _load_state(network, saved["state"]),
         "inputs": _load_inputs(saved["inputs"]),

@@ -31,7 +31,7 @@ from twin.errors import SolveError
 _SUSPICIOUS_CHI2 = 28.0
 _PATIENCE = 10
 _PROOFS_OF_LINEPACK = 2
-_SCANS_TO_MISMATCH, _SCANS_TO_MATCH = 25, 60
+_SCANS_TO_MISMATCH, _SCANS_TO_MATCH = 20, 60
 _FAILURES_TO_RESTART = 3
 
 
@@ -187,6 +187,8 @@ class Tracker:
         if len(new) != 1 or new[0].cause.kind == "sensor" or new[0].from_start:
             return
         (case,), size = new, belief.size(new[0].cause)
+        if case.cause.kind == "leak" and self.network.grid.counts[case.cause.item] == 1:
+            return
         due = is_due(frames, case.located, float(self.network.grid.length[case.cause.item]))
         if due and size > 0.5 * case.peak:
             fault = case.fault._replace(guess=float(belief.mean[belief.slot(case.cause) + 1]))
@@ -217,14 +219,20 @@ class Tracker:
         progress.suspected += 1
         if progress.suspected < progress.next_review:
             return
-        progress.next_review += min(max(3, progress.suspected // 3), MOST_FRAMES)
+        verdict = self._verdict(lead, frame)
+        pause = progress.suspected // (1 if verdict.action == "misfit" else 3)
+        progress.next_review += (
+            MOST_FRAMES if progress.mismatch else min(max(3, pause), MOST_FRAMES)
+        )
+        self._act(verdict, frame)
+
+    def _verdict(self, lead: Lead | None, frame: Frame) -> Verdict:
         assert self.belief and self.signatures
         review = self._review(self.window.checkpoints[0])
-        if lead and lead.age > len(review.frames) and progress.strain < 0.2:
-            self._act(judge_old(review, self.signatures, self.belief), frame)
-        else:
-            patient = progress.suspected < persistence + _PATIENCE
-            self._act(judge(self.network, self._rivals(review, patient), frame, patient), frame)
+        if lead and lead.age > len(review.frames) and self.progress.strain < 0.2:
+            return judge_old(review, self.signatures, self.belief)
+        patient = self.progress.suspected < review.recent + _PATIENCE
+        return judge(self.network, self._rivals(review, patient), frame, patient)
 
     def _review(self, start: Belief) -> Review:
         recent = self.network.site.diagnosis.persistence

@@ -9,6 +9,7 @@ site file give. Everything after the biases moves the hydraulic state.
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from functools import cached_property
 from itertools import accumulate
 
@@ -71,7 +72,7 @@ class Unknowns:
         self._setting_sensors = list(noisy.values())
         self._is_opening = np.array([run_by[i] == "opening" for i in settable], bool)
         self._is_ratio = np.array([run_by[i] == "ratio" for i in settable], bool)
-        groups = (
+        groups: tuple[Sized, ...] = (
             meters, stored, self.held_nodes, self.offtake_nodes, settable, noisy,
             self.pipes, self.machines, self.pipes, [site],
         )  # fmt: skip

@@ -21,8 +21,9 @@ _RULED_OUT = 14.0
 _HANDICAP = {"blockage": 0.0, "leak": 3.0, "sensor": 7.0, "change": 0.0}
 _HANDICAP_OF_RUPTURE, _RUPTURE = 10.0, 0.5
 _LEAST_EVIDENCE = 3.0
+_PLAIN = 30.0
 _OVERWHELMING = 150.0
-_UNEXPLAINED_SHARE = 0.05
+_UNEXPLAINED_SHARE, _MOST_EXCESS = 0.05, 5.0
 # Old signatures have gathered errors of the model too, so they must stand out further.
 _CHI2_OF_OLD = 60.0
 
@@ -43,7 +44,8 @@ def judge(network: Network, rivals: Sequence[Rival], frame: Frame, patient: bool
     cheapest = min(rivals, key=lambda rival: rival.cost)
     harmless = [rival for rival in rivals if not rival.faults]
     unchanged = min((rival.excess for rival in harmless if not rival.leads), default=math.inf)
-    if cheapest.excess > max(_UNEXPLAINED_SHARE * unchanged, 0.0):
+    lenient = cheapest.belief.steady or not patient
+    if cheapest.excess > lenient * _tolerance(cheapest, unchanged):
         return Verdict("misfit")
     if not cheapest.faults:
         runner_up = min((rival.cost for rival in rivals if rival.faults), default=math.inf)
@@ -52,10 +54,15 @@ def judge(network: Network, rivals: Sequence[Rival], frame: Frame, patient: bool
         return Verdict(
             "adopt" if proven or runner_up - cheapest.cost > _RULED_OUT else "wait", cheapest
         )
-    if (size := _over_floor(network, cheapest, frame)) < 1:
-        return Verdict("dismiss" if size < 0.3 else "wait")
     cost_if_harmless = min((rival.cost for rival in harmless), default=math.inf)
     evidence = cost_if_harmless - cheapest.cost
+    if (size := _over_floor(network, cheapest, frame)) < 1:
+        # A small but plain blockage is modelled in silence, or it would be learned as bias.
+        kinds = [lead.cause.kind for lead in cheapest.leads]
+        others = [x.cost for x in rivals if [y.cause for y in x.leads] != [cheapest.leads[0].cause]]
+        if kinds == ["blockage"] and min(others, default=math.inf) - cheapest.cost > _PLAIN:
+            return Verdict("adopt", cheapest)
+        return Verdict("dismiss" if size < 0.3 else "wait")
     margin = _MARGIN + max(cheapest.excess, 0.0) + 0.01 * min(evidence, 300.0)
     faulty = [rival for rival in rivals if rival.faults and _over_floor(network, rival, frame) >= 1]
     rank = partial(_rank, throughput=frame.throughput)
@@ -74,6 +81,13 @@ def judge(network: Network, rivals: Sequence[Rival], frame: Frame, patient: bool
     if cost_if_harmless - best.cost < _LEAST_EVIDENCE or (close and patient and not urgent):
         return Verdict("wait")
     return Verdict("adopt", best, tuple(close.values()))
+
+
+def _tolerance(rival: Rival, unchanged: float) -> float:
+    """A large fault of one pipe may leave a little of its effect unexplained."""
+    if [lead.cause.kind for lead in rival.leads] not in (["blockage"], ["leak"]):
+        return 0.0
+    return max(min(_UNEXPLAINED_SHARE * unchanged, _MOST_EXCESS * rival.belief.readings), 0.0)
 
 
 def _over_floor(network: Network, rival: Rival, frame: Frame) -> float:
