@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from datetime import datetime
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -42,9 +43,14 @@ class DemoScreen:
         for alert in raised_alerts(self._service.alert_events):
             key, subject = alert["id"] + alert["raised_at"], f"{alert['kind']} {alert['asset']}"
             text = f"{subject}: {alert['message']}"
-            self._tell(key, elapsed, "ALERT", text, _COLOURS[alert["severity"]])
+            raised = self._elapsed_at(alert["raised_at"])
+            self._tell(key, raised, "ALERT", text, _COLOURS[alert["severity"]])
             if alert["cleared_at"]:
-                self._tell(f"{key} cleared", elapsed, "clear", f"{subject} is over.", "green")
+                cleared = self._elapsed_at(alert["cleared_at"])
+                self._tell(f"{key} cleared", cleared, "clear", f"{subject} is over.", "green")
+
+    def _elapsed_at(self, moment: str) -> float:
+        return datetime.fromisoformat(moment).timestamp() - self._start
 
     def _tell(self, key: str, elapsed: float, label: str, text: str, style: str) -> None:
         if key not in self._told:
