@@ -41,6 +41,27 @@ def test_healthy_readings_raise_nothing(conditions, interval, noise, distort):
     assert watch.board.network is not None
 
 
+@pytest.mark.parametrize("wild", [0, 4, 20])
+def test_one_wild_scan_raises_nothing(wild):
+    def upset(number, values):
+        if number == wild:
+            values.update({"PT0": 20e5, "PT2": 90e5, "FT-end": 3.0})
+
+    site = line_site()
+    assert not Watch(site, line_scans(site, 45, distort=upset)).raised
+
+
+def test_meters_that_are_each_off_by_up_to_one_percent_raise_nothing():
+    def bias(number, values):
+        for name, gain in zip(values, [1.01, 0.99, 1.01, 0.995, 1.005, 0.99], strict=True):
+            values[name] *= gain
+
+    site = line_site()
+    assert not Watch(
+        site, line_scans(site, 90, lambda n: {"demand": swing(n)}, distort=bias)
+    ).raised
+
+
 def test_sensors_noisier_than_assumed_raise_nothing():
     site = line_site()
     assert not Watch(site, line_scans(site, 150, noise=5)).raised

@@ -36,10 +36,6 @@ class Fault(NamedTuple):
     guess: float = 0.5
     flow: float = 0.0
 
-    def is_hidden(self, state: State) -> bool:
-        """Whether this is a blockage through which the flow has all but stopped."""
-        return self.flow > 0 and abs(state.flow[self.cause.item]) < _TRICKLE * self.flow
-
 
 class Frame(NamedTuple):
     """One scan: the meters (NaN where left out), and the inputs as the sensors set them."""
@@ -93,6 +89,13 @@ class Belief:
 
     def has(self, cause: Cause) -> bool:
         return any(fault.cause == cause for fault in self.faults)
+
+    def hides(self, fault: Fault) -> bool:
+        """Whether `fault` is a blockage in a pipe that has come to rest, with no drop to show."""
+        if fault.cause.kind != "blockage":
+            return False
+        drop = (1 + self.size(fault.cause)) * self.state.flow[fault.cause.item] ** 2
+        return bool(drop < (_TRICKLE * fault.flow) ** 2)
 
     def with_fault(self, fault: Fault, spread: float = ANYWHERE) -> Belief:
         covariance = np.pad(self.covariance, (0, 2))

@@ -46,7 +46,7 @@ class Case:
     def follow(self, network: Network, belief: Belief, frame: Frame, flat: np.ndarray) -> None:
         """Takes the newest estimate, and counts the scans for which the fault has been gone."""
         slot, (kind, item) = belief.slot(self.cause), self.cause
-        if self.fault.is_hidden(belief.state):
+        if belief.hides(self.fault):
             return
         now = float(belief.mean[slot])
         self.size += _SMOOTHING * (now - self.size)

@@ -18,7 +18,7 @@ from twin.diagnosis.weighing import Weighing, chance_limit, weigh
 from twin.errors import SolveError
 from twin.hydraulics import Inputs, State
 
-_MOST_ITERATIONS = 8
+_MOST_ITERATIONS = 10
 # In sigmas: a correction this large is checked against the solver, until it is this small.
 _LINEAR_UP_TO, _CONVERGED = 15.0, 1.0
 # Errors of a pipe's mass balance: shares of its packing rate, of the change in that rate over a
@@ -26,7 +26,7 @@ _LINEAR_UP_TO, _CONVERGED = 15.0, 1.0
 _OF_PACKING, _OF_PACKING_CHANGE, _OF_THROUGHPUT = 0.05, 0.3, 0.3
 # The error of a cell's pressure, as a share of its change over a step.
 _OF_PRESSURE_CHANGE = 0.15
-_LARGEST_SHARE, _LARGE_BLOCKAGE = 0.5, 20.0
+_LARGEST_SHARE, _LARGE_BLOCKAGE = 0.5, 100.0
 _GAP = 8.0
 _UNREST_KEPT = 0.97
 # Noise may take an estimate below zero, but never so far that friction would push the gas along.
@@ -143,7 +143,7 @@ class Filter:
             mean[white] = covariance[white] = covariance[:, white] = 0.0
         movement = np.maximum(at.movement(mean, frame, dt) + belief.walk, belief.volatility)
         for fault in belief.faults:
-            movement[belief.slot(fault.cause)] *= not fault.is_hidden(belief.state)
+            movement[belief.slot(fault.cause)] *= not belief.hides(fault)
         movement[at.mass_error] = mass_error**2
         covariance.flat[:: len(mean) + 1] += movement
         covariance[at.bias, at.bias] += at.bias_movement(dt)
@@ -158,7 +158,7 @@ class Filter:
         for fault in belief.faults:
             slot, kind = belief.slot(fault.cause), fault.cause.kind
             usual = {"blockage": _LARGE_BLOCKAGE, "leak": frame.throughput}.get(kind, 1.0)
-            reach[slot] = 0 if fault.is_hidden(belief.state) else max(usual, belief.mean[slot])
+            reach[slot] = 0 if belief.hides(fault) else max(usual, belief.mean[slot])
         return reach
 
     def _best_fit(
@@ -184,6 +184,7 @@ class Filter:
     ) -> _Fit:
         """The best unknowns and their state, by Gauss-Newton rounds, with the last round's work."""
         network, reach = self.network, self._reach(belief, frame)
+        blockages = [belief.slot(f.cause) for f in belief.faults if f.cause.kind == "blockage"]
         absent = np.isnan(frame.values)
         weight = np.where(absent, 0.0, 1 / frame.sigma)
         values = np.where(absent, 0.0, frame.values)
@@ -196,12 +197,13 @@ class Filter:
             correction = np.abs(response @ (target - mean)).max(initial=0.0)
             x = prediction.x + prediction.by_unknown @ (target - mean)[len(values) :]
             possible = np.isfinite(x).all() and x[: network.grid.points].min() > 0
-            if possible and correction < (_CONVERGED if count else _LINEAR_UP_TO):
+            linear = (np.abs(target - mean)[blockages] < 0.3 * (3 + mean[blockages])).all()
+            if possible and linear and correction < (_CONVERGED if count else _LINEAR_UP_TO):
                 return _Fit(target, network.state_at(x, prediction.state), prediction, weighing)
             if count == _MOST_ITERATIONS - 1:
                 break
             # Later rounds go half way, which stops them from swinging between two points.
-            for share in (1.0, 0.5, 0.1)[count > 2 :]:
+            for share in (1.0, 0.5, 0.1)[count > 4 :]:
                 trial = mean + share * (target - mean)
                 with suppress(SolveError):
                     mean, prediction = trial, network.predict(belief, trial, frame, dt)

@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from twin.diagnosis.belief import Belief, Cause
 from twin.diagnosis.cases import Case
 from twin.diagnosis.network import FOR_EVER, Network
@@ -65,6 +67,10 @@ def _blockage(
 ) -> tuple[list[str], dict[str, Any]]:
     site, link = network.site, case.cause.item
     added = network.drop(link, share * case.fault.clean_drag, belief.state)
+    ends = belief.state.pressure[[network.grid.from_node[link], network.grid.to_node[link]]]
+    if share > _CRITICAL_BLOCKAGE:
+        # The gas is then far from having one density along the pipe.
+        added = min(added, float(np.ptp(ends)) * share / (1 + share))
     lost = 1 - (1 + share) ** -0.5
     text = (
         f"Pipe {site.links[link].id} is partly blocked: its pressure drop is {100 * share:.0f} % "

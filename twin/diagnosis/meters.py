@@ -16,7 +16,7 @@ _TURNDOWN = 0.05
 # However exact a sensor is, the model does not follow it closer than this share of its reading.
 _FINEST = {"pressure": 2e-4, "flow": 2e-3}
 # One sigma of a calibration error, as a share of the reading.
-_BIAS = {"pressure": 0.002, "flow": 0.01}
+_BIAS = {"pressure": 0.003, "flow": 0.01}
 _LARGE = 1e15
 
 

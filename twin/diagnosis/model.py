@@ -87,7 +87,7 @@ class NetworkModel:
             last = before.get((words.KINDS[cause.kind], words.asset_of(network, cause)))
             if not case.reported:
                 continue
-            if last and (case.is_fading or case.fault.is_hidden(belief.state)):
+            if last and (case.is_fading or belief.hides(case.fault)):
                 yield last
             elif cause.kind == "sensor":
                 repeats = int(self._framer.screen.repeats[cause.item])

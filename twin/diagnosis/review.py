@@ -38,6 +38,7 @@ _SHORTLIST = 6
 _WEAKEST_LEAD = 12.0
 _ONSET_MARGIN = 5
 _MOST_SWAPS = 3
+_MOST_SHIFT = 4.5
 _WORST_FORGIVEN = 3
 _LARGE_CHI2 = 100.0
 _PIPE_FAULTS: tuple[Kind, ...] = ("blockage", "leak")
@@ -187,7 +188,12 @@ class Review:
         price = sum(self.price(x.cause) + _PRICE_OF_PLACE * bool(x.position) for x in leads)
         if any(x.cause.kind in _PIPE_FAULTS and rival.belief.size(x.cause) < 0 for x in leads):
             price = math.inf
-        return rival._replace(cost=rival.cost + price, leads=leads, start=start)
+        network = self.filter.network
+        # A fault that fits only once other meters have shifted their calibration does not fit.
+        shifts = (rival.belief.mean - belief.mean)[network.unknowns.bias] / network.meters.bias
+        strained = bool(leads) and np.abs(shifts).max() > _MOST_SHIFT
+        excess = max(rival.excess, float(shifts @ shifts)) if strained else rival.excess
+        return Rival(rival.belief, rival.cost + price, excess, leads, start)
 
     def _with(self, belief: Belief, lead: Lead) -> Belief:
         """A cause starts from nothing. It may jump, or creep at the pace that it has shown."""

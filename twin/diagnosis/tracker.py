@@ -24,6 +24,7 @@ from twin.diagnosis.review import Review, Rival
 from twin.diagnosis.screen import SLOWEST_SCAN, WARM_UP, Screen
 from twin.diagnosis.signatures import Lead, Signatures
 from twin.diagnosis.verdict import Verdict, judge, judge_old
+from twin.diagnosis.warm_up import rescreened
 from twin.diagnosis.weighing import chance_limit
 from twin.diagnosis.window import CHECKPOINT_EVERY, MOST_FRAMES, Window
 from twin.errors import SolveError
@@ -83,10 +84,10 @@ class Tracker:
                 self._distrust_model()
             return None
         progress.failures, progress.failure = 0, ""
-        if progress.frames == WARM_UP:
-            self._reweigh()
+        if progress.frames == WARM_UP and len(self.window.frames) == WARM_UP:
+            self._begin_again()
         self._note_fit(belief)
-        if self._judging and progress.frames >= WARM_UP:
+        if self._judging and self.belief and progress.frames >= WARM_UP:
             self._follow_cases(frame)
             self._investigate(frame)
             self._locate(frame)
@@ -145,17 +146,13 @@ class Tracker:
         self.signatures = Signatures(self.network.unknowns, belief)
         self.progress.suspected, self.progress.strain = 0, 0.0
 
-    def _reweigh(self) -> None:
-        """Takes the first frames again if the sensors have turned out noisier than stated."""
-        noise, frames = self._screen.noise[: len(self.network.meters)], self.window.frames
-        if not noise.any():
-            return
-        self.window.frames = []
-        self._settle(self.window.checkpoints[0])
-        for frame in frames:
-            with suppress(SolveError):
-                self._step(frame._replace(sigma=np.maximum(frame.sigma, noise)))
-        self.progress.frames = WARM_UP
+    def _begin_again(self) -> None:
+        frames = rescreened(self.window.frames, self._screen.noise[: len(self.network.meters)])
+        if frames:
+            self.belief = None
+            for frame in frames:
+                with suppress(SolveError):
+                    self._advance(frame)
 
     def _note_fit(self, belief: Belief) -> None:
         progress = self.progress

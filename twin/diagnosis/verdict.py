@@ -20,6 +20,7 @@ _RULED_OUT = 14.0
 # A leak that looks like a blockage would have to be a very large one.
 _HANDICAP = {"blockage": 0.0, "leak": 3.0, "sensor": 7.0, "change": 0.0}
 _HANDICAP_OF_RUPTURE, _RUPTURE = 10.0, 0.5
+_CREDIT_OF_PLUG = 4.0
 _LEAST_EVIDENCE = 3.0
 _PLAIN = 30.0
 _OVERWHELMING = 150.0
@@ -60,12 +61,15 @@ def judge(network: Network, rivals: Sequence[Rival], frame: Frame, patient: bool
         # A small but plain blockage is modelled in silence, or it would be learned as bias.
         kinds = [lead.cause.kind for lead in cheapest.leads]
         others = [x.cost for x in rivals if [y.cause for y in x.leads] != [cheapest.leads[0].cause]]
-        if kinds == ["blockage"] and min(others, default=math.inf) - cheapest.cost > _PLAIN:
+        small = kinds == ["blockage"] and cheapest.belief.size(cheapest.leads[0].cause) < 1
+        if small and min(others, default=math.inf) - cheapest.cost > _PLAIN:
             return Verdict("adopt", cheapest)
         return Verdict("dismiss" if size < 0.3 else "wait")
     margin = _MARGIN + max(cheapest.excess, 0.0) + 0.01 * min(evidence, 300.0)
     faulty = [rival for rival in rivals if rival.faults and _over_floor(network, rival, frame) >= 1]
-    rank = partial(_rank, throughput=frame.throughput)
+    kind, item = cheapest.faults[0].cause
+    throttled = kind == "sensor" and bool(network.meters.is_flow[item])
+    rank = partial(_rank, throughput=frame.throughput, throttled=throttled)
     best = min(faulty, key=rank)
     close = {
         lead.cause: lead._replace(size=rival.belief.size(lead.cause))
@@ -97,10 +101,16 @@ def _over_floor(network: Network, rival: Rival, frame: Frame) -> float:
     )
 
 
-def _rank(rival: Rival, throughput: float) -> float:
-    lost = sum(rival.belief.size(x.cause) for x in rival.faults if x.cause.kind == "leak")
-    rupture = _HANDICAP_OF_RUPTURE * min(lost / throughput / _RUPTURE, 1.0)
-    return rival.cost + rupture + sum(_HANDICAP[lead.cause.kind] for lead in rival.leads)
+def _rank(rival: Rival, throughput: float, throttled: bool) -> float:
+    """`throttled`: a fallen flow is at issue, which only a vast and so costly blockage explains."""
+    rank = rival.cost
+    for cause, *_ in rival.faults:
+        rank, size = rank + _HANDICAP[cause.kind], max(rival.belief.size(cause), 0.0)
+        if cause.kind == "leak":
+            rank += _HANDICAP_OF_RUPTURE * min(size / throughput / _RUPTURE, 1.0)
+        elif cause.kind == "blockage" and throttled:
+            rank -= _CREDIT_OF_PLUG * math.log1p(size)
+    return rank
 
 
 def judge_old(review: Review, signatures: Signatures, belief: Belief) -> Verdict:
