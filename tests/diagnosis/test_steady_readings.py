@@ -157,6 +157,12 @@ def test_readings_that_no_fault_explains_are_called_a_mismatch():
     assert finding.severity == "advisory"
 
 
+def test_friction_far_from_the_site_file_in_every_pipe_is_called_a_mismatch():
+    site = line_site()
+    watch = Watch(site, line_scans(site, 45, lambda number: {"friction": 0.03}))
+    assert watch.only("model_mismatch", "line").evidence["assets"] == ["P1", "P2", "P3"]
+
+
 def test_a_held_value_is_not_a_new_reading():
     def slow(scans):
         last = 0.0

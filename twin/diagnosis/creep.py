@@ -51,12 +51,21 @@ class Creep:
                 return cause, self._moved(belief, cause, meter, bias[meter], bias[meter])
         return None
 
-    def implausible(self, belief: Belief) -> list[int]:
-        """The pipes whose friction is surely under half or over twice that of the site file."""
+    def implausible(self, belief: Belief, frame: Frame, known: list[int]) -> list[int]:
+        """The pipes whose friction is surely under half or over twice that of the site file.
+
+        One whose drop is lost in the noise is not added to those `known`: its estimate wanders.
+        """
         at = self._network.unknowns
+        friction = belief.mean[at.friction]
         doubt = np.sqrt(np.abs(belief.covariance.diagonal()[at.friction]))
-        beyond = np.abs(belief.mean[at.friction]) - 2 * doubt > _IMPLAUSIBLE_FRICTION
-        return at.pipes[beyond].tolist()
+        beyond = np.abs(friction) - 2 * doubt > _IMPLAUSIBLE_FRICTION
+        shares = np.abs(np.expm1(-friction[beyond])).tolist()
+        return [
+            pipe
+            for pipe, share in zip(at.pipes[beyond].tolist(), shares, strict=True)
+            if pipe in known or self._is_news(Cause("blockage", pipe), share, belief, frame)
+        ]
 
     def _is_news(self, cause: Cause, size: float, belief: Belief, frame: Frame) -> bool:
         floor = smallest_size(self._network, cause, belief, frame)

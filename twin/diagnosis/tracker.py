@@ -281,7 +281,7 @@ class Tracker:
         """Looks for creeping faults, and asks whether the readings show linepack at all."""
         assert self.belief
         progress = self.progress
-        progress.implausible = self.creep.implausible(self.belief)
+        progress.implausible = self.creep.implausible(self.belief, frame, progress.implausible)
         if found := self.creep.find(self.belief, frame):
             self._open(*found, math.nan, frame)
             self.window.origin = None
