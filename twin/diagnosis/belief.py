@@ -76,6 +76,7 @@ class Belief:
     misfit: float = 0.0
     """Chi-squared of the last scan."""
     readings: int = 0
+    total_misfit: float = 0.0
     unrest: float = 0.0
     """The fading peak of the whole network's packing rate."""
 

@@ -110,6 +110,7 @@ class Filter:
             frame.time, mean, self._carry(covariance, transition, change), state, prediction.inputs,
             belief.walk, volatility, packing, np.maximum(fresh, mass_error / 2), belief.faults,
             belief.steady, belief.cost + weighing.cost, weighing.misfit, weighing.readings,
+            belief.total_misfit + weighing.misfit,
             max(abs(float(packing.sum())), _UNREST_KEPT * belief.unrest),
         )  # fmt: skip
         return Step(after, weighing, transition, prediction)

@@ -38,6 +38,7 @@ _SHORTLIST = 6
 _WEAKEST_LEAD = 12.0
 _ONSET_MARGIN = 5
 _MOST_SWAPS = 3
+_FRAMES_FOR_A_RATE, _MOST_UNFAIR = 10, 1.5
 _MOST_SHIFT = 4.5
 _WORST_FORGIVEN = 3
 _LARGE_CHI2 = 100.0
@@ -103,12 +104,15 @@ class Review:
                 if not start.has(lead.cause):
                     yield self._try(start, lead)._replace(start=None)
 
-    def second_thoughts(self, present: Belief) -> Iterator[Rival]:
+    def second_thoughts(self, present: Belief, *, either_pace: bool) -> Iterator[Rival]:
         """Single faults that would explain everything since the checkpoint.
 
         The fault that stands is favoured: a poor first estimate of it is likelier than a second.
         """
-        for rival in self._afresh(self.checkpoint):
+        rivals = self._afresh(self.checkpoint)
+        if either_pace:
+            rivals += self._afresh(replace(self.checkpoint, steady=not self.checkpoint.steady))
+        for rival in rivals:
             if rival.faults:
                 same = present.has(rival.faults[0].cause)
                 yield rival._replace(
@@ -118,18 +122,21 @@ class Review:
     def at_other_pace(self, leads: Sequence[Lead], *, pairs: bool = False) -> list[Rival]:
         """Rivals that take the readings to be steady if the checkpoint does not, or the reverse.
 
-        On a calm line one pace gains a little on each scan, merely by expecting less movement.
-        That is no evidence, so it is taken back.
+        Of what the calm frames cost more at that pace, only the part that is evidence counts.
+        The rest is taken back, for the later frames too.
         """
         other = replace(self.checkpoint, steady=not self.checkpoint.steady)
-        calm = replace(self, checkpoint=other)._before(leads).cost - self._before(leads).cost
-        price = _PRICE_OF_OTHER_PACE - (calm if abs(calm) < PACE_PROVEN else 0.0)
+        theirs, ours = replace(self, checkpoint=other)._before(leads), self._before(leads)
+        price = _PRICE_OF_OTHER_PACE
+        if math.isfinite(theirs.cost - ours.cost):
+            unfair = theirs.cost - ours.cost - evidence_against(theirs, ours)
+            later = len(self._frames_after(ours))
+            a_scan = unfair / max(len(self.frames) - later, _FRAMES_FOR_A_RATE)
+            price -= unfair + later * min(max(a_scan, 0.0), _MOST_UNFAIR)
         return self._afresh(replace(other, cost=other.cost + price), pairs)
 
-    def shows_linepack(self, cost: float) -> bool:
-        """Whether the frames, which have cost so much, rule out steady flow."""
-        steady = replace(self.checkpoint, steady=True)
-        return not self.checkpoint.steady and self._try(steady).cost > cost + PACE_PROVEN
+    def if_steady(self) -> Belief:
+        return self._try(replace(self.checkpoint, steady=True)).belief
 
     def _afresh(self, start: Belief, pairs: bool = False) -> list[Rival]:
         leads = self._leads_left(start)
@@ -248,6 +255,16 @@ class Review:
                 )
             ),
         )
+
+
+def evidence_against(pace: Belief, other: Belief) -> float:
+    """How much worse one pace explains the same frames than the other; negative if better.
+
+    On a calm line one pace costs less merely by expecting less movement, and the other fits better
+    merely by expecting more. Only what cost and fit agree on is evidence.
+    """
+    by_cost, by_fit = pace.cost - other.cost, (pace.total_misfit - other.total_misfit) / 2
+    return min(by_cost, by_fit, key=abs) if by_cost * by_fit > 0 else 0.0
 
 
 def _cost(rival: Rival) -> float:

@@ -20,7 +20,7 @@ from twin.diagnosis.filter import Filter, Step
 from twin.diagnosis.floors import smallest_size
 from twin.diagnosis.network import Network
 from twin.diagnosis.position import Locator, is_due
-from twin.diagnosis.review import Review, Rival
+from twin.diagnosis.review import PACE_PROVEN, Review, Rival, evidence_against
 from twin.diagnosis.screen import SLOWEST_SCAN, WARM_UP, Screen
 from twin.diagnosis.signatures import Lead, Signatures
 from twin.diagnosis.verdict import Verdict, judge, judge_old
@@ -238,11 +238,14 @@ class Tracker:
     def _rivals(self, review: Review, patient: bool) -> list[Rival]:
         assert self.belief and self.signatures
         leads = self.signatures.leads(1.0)
+        either = self._has_pipes and self.progress.linepack_seen < _PROOFS_OF_LINEPACK
         rivals = review.rivals(leads, pairs=not patient)
         rivals += review.revisions(leads, self.cases.values())
         if self.window.origin and len(self.window.frames) <= MOST_FRAMES:
-            rivals += self._review(self.window.origin).second_thoughts(self.belief)
-        if self._has_pipes and self.progress.linepack_seen < _PROOFS_OF_LINEPACK:
+            rivals += self._review(self.window.origin).second_thoughts(
+                self.belief, either_pace=either
+            )
+        if either:
             rivals += review.at_other_pace(leads, pairs=not patient)
         return rivals
 
@@ -268,7 +271,11 @@ class Tracker:
             case = self._open(lead.cause, belief, lead.onset, frame)
             case.candidates, case.from_start = candidates, lead.age >= self.progress.frames
         if best.faults:
-            self.window.origin = best.start
+            # While the pace is in doubt, so is all that was learned at it.
+            doubted = self.progress.frames <= CHECKPOINT_EVERY and best.start is not None
+            self.window.origin = (
+                (self.window.origin or self.window.checkpoints[0]) if doubted else best.start
+            )
         self._settle(at_ease(self.network, belief, frame))
 
     def _open(self, cause: Cause, belief: Belief, since: float, frame: Frame) -> Case:
@@ -292,9 +299,12 @@ class Tracker:
     def _check_pace(self, belief: Belief) -> None:
         """One check may have met a fault rather than linepack, so a second follows at once."""
         progress = self.progress
-        if progress.frames >= progress.next_pace_check:
-            seen = self._review(self.window.checkpoints[-1]).shows_linepack(belief.cost)
-            progress.linepack_seen = progress.linepack_seen + 1 if seen else 0
-            progress.next_pace_check = (
-                0 if seen else min(2 * progress.frames, progress.frames + 600)
-            )
+        if belief.steady or progress.frames < progress.next_pace_check:
+            return
+        steady = self._review(self.window.checkpoints[-1]).if_steady()
+        evidence = evidence_against(steady, belief)
+        seen = evidence > PACE_PROVEN
+        progress.linepack_seen = progress.linepack_seen + 1 if seen else 0
+        progress.next_pace_check = 0 if seen else min(2 * progress.frames, progress.frames + 600)
+        if evidence < -PACE_PROVEN / 2:
+            self._settle(steady)
