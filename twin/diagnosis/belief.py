@@ -78,7 +78,7 @@ class Belief:
     readings: int = 0
     total_misfit: float = 0.0
     unrest: float = 0.0
-    """The fading peak of the whole network's packing rate."""
+    """The fading peak of the rate at which the pipes pack or unpack, all added up."""
 
     def slot(self, cause: Cause) -> int:
         """The unknown that is the size of a fault. Its position follows it."""

@@ -111,7 +111,7 @@ class Filter:
             belief.walk, volatility, packing, np.maximum(fresh, mass_error / 2), belief.faults,
             belief.steady, belief.cost + weighing.cost, weighing.misfit, weighing.readings,
             belief.total_misfit + weighing.misfit,
-            max(abs(float(packing.sum())), _UNREST_KEPT * belief.unrest),
+            max(float(np.abs(packing).sum()), _UNREST_KEPT * belief.unrest),
         )  # fmt: skip
         return Step(after, weighing, transition, prediction)
 

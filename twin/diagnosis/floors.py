@@ -32,7 +32,7 @@ def smallest_size(network: Network, cause: Cause, belief: Belief, frame: Frame) 
         return float((_SENSOR_SIGMAS * noise + swayed)[cause.item])
     if cause.kind == "leak":
         share = max(settings.smallest_leak, _typical(noise[meters.is_flow]))
-        return max(share * frame.throughput, packing_error)
+        return max(share * frame.throughput, packing_error, float(belief.mass_error.sum()))
     if cause.kind == "blockage":
         ends = [network.grid.from_node[cause.item], network.grid.to_node[cause.item]]
         near = noise[~meters.is_flow & np.isin(meters.node, ends)]

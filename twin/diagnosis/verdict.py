@@ -82,7 +82,8 @@ def judge(network: Network, rivals: Sequence[Rival], frame: Frame, patient: bool
     kind = best.faults[0].cause.kind
     settled = best.belief.steady or all(cause.kind == kind for cause in close)
     urgent = evidence > _OVERWHELMING and kind != "sensor" and settled
-    if cost_if_harmless - best.cost < _LEAST_EVIDENCE or (close and patient and not urgent):
+    needed = _PLAIN if patient else _LEAST_EVIDENCE
+    if cost_if_harmless - best.cost < needed or (close and patient and not urgent):
         return Verdict("wait")
     return Verdict("adopt", best, tuple(close.values()))
 
