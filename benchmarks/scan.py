@@ -1,12 +1,15 @@
-"""Processor time of a scan of the demo site through every model, over the demo's day."""
+"""Processor time of a scan through every model: the demo site, and GasLib-134 with --gaslib."""
 
+import argparse
 import time
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from device_sim.demo_script import DURATION, REALISM, SCRIPT
+from benchmarks.diagnosis.sites import build
+from device_sim.demo_script import REALISM, SCRIPT
 from device_sim.plant import Plant
 from twin import Twin, load_site
 
@@ -22,13 +25,13 @@ def timed(name, step, spent):
     return wrapper
 
 
-def measure(label, site, faults):
+def measure(label, site, faults, count=1440):
     twin, spent, times = Twin(site), Counter(), []
     for name, model in twin._models.items():
         model.step = timed(name, model.step, spent)
     plant = Plant(site, seed=1, realism=REALISM, faults=faults)
     began = time.process_time()
-    scans = list(plant.scans(DURATION / 60 * site.scan_interval))
+    scans = list(plant.scans(count * site.scan_interval))
     simulating = time.process_time() - began
     for scan in scans:
         began = time.process_time()
@@ -43,7 +46,14 @@ def measure(label, site, faults):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--gaslib", type=Path, help="the folder that holds GasLib-134/")
+    gaslib = parser.parse_args().gaslib
     threadpool_limits(1)
+    if gaslib:
+        measure(
+            "GasLib-134, healthy", build("GasLib-134", gaslib).replace(scan_interval=60), [], 480
+        )
     demo = load_site("demo")
     measure("healthy", demo, [])
     measure("with the five faults", demo, [scene.fault for scene in SCRIPT])

@@ -43,7 +43,8 @@ def alert_delays(site, mqtt, made):
         client.publish(topic, message, qos=1)
         while True:
             moment, answer = heard.get(timeout=30)
-            if topic == "echo" or orjson.loads(answer)["event"] == "raised":
+            # After a few crossings the sensor is called spiking, which suppresses its limit alert.
+            if topic == "echo" or orjson.loads(answer)["event"] in ("raised", "suppressed"):
                 return moment - began
 
     alerts, echoes = [], []
