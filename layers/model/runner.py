@@ -10,10 +10,12 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from layers.data.database import StorageError
 from layers.data.journal import Journal
 from layers.data.readings import Point, Quality
 from layers.model.checkpoints import Checkpoints, PigRun, PigRuns, TrendFile
@@ -127,15 +129,21 @@ class ModelRunner:
                 for table, rows in outcome.results.items()
                 for asset, row in rows.items()
             ]
+            if len(self._points) > _MOST_POINTS_HELD:  # One batch of a backlog holds many scans.
+                with suppress(StorageError):  # `store_results` tries again, and reports it.
+                    self._store_points()
             self.scans, self.scan_time = self.scans + 1, scan.time
             self.busy_seconds += time.perf_counter() - began
 
-    def store_results(self, *, only_if_many: bool = False) -> None:
+    def store_results(self) -> None:
         """Queues the results for InfluxDB. They are kept if the journal cannot take them."""
         with self._lock:
-            if len(self._points) > (_MOST_POINTS_HELD if only_if_many else 0):
-                self._journal.add_points(self._points)
-                self._points = []
+            self._store_points()
+
+    def _store_points(self) -> None:
+        if self._points:
+            self._journal.add_points(self._points)
+            self._points = []
 
     def checkpoint(self) -> None:
         self.store_results()

@@ -97,7 +97,7 @@ class SiteService:
                 if ticked:  # Before anything that a full disk would stop.
                     tick = now + _TICK
                     self._watch()
-                self._runner.store_results(only_if_many=not ticked)
+                    self._runner.store_results()
                 if (now >= checkpoint or stopping) and self._book.save():
                     self._runner.checkpoint()
                     checkpoint = now + _CHECKPOINT_EVERY
