@@ -9,8 +9,8 @@ from __future__ import annotations
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,24 @@ from twin.twin import Twin, merged
 
 _BATCHES_A_TURN = 200
 _MOST_POINTS_HELD = 5000
+_LONGEST_WAIT_FOR_A_TURN = 2.0
+
+_stepping = threading.Lock()
+
+
+@contextmanager
+def _turn() -> Iterator[None]:
+    """Lets the sites of one process step one at a time, unless one of them hangs.
+
+    Side by side they would swap the interpreter lock at every numpy call, which costs more than
+    the work itself.
+    """
+    taken = _stepping.acquire(timeout=_LONGEST_WAIT_FOR_A_TURN)
+    try:
+        yield
+    finally:
+        if taken:
+            _stepping.release()
 
 
 class ModelRunner:
@@ -117,8 +135,9 @@ class ModelRunner:
 
     def _step(self, scans: Iterable[Scan]) -> None:
         for scan in scans:
-            began = time.perf_counter()
-            outcome = self._twin.step(scan)
+            with _turn():
+                began = time.perf_counter()
+                outcome = self._twin.step(scan)
             bad = bad_sensors(self._site, self.assembler.channels)
             self._report(scan.time, merged([*outcome.findings, *bad]))
             self._results, self._scanned = outcome.results, self.arrived
