@@ -31,14 +31,22 @@ def test_kill_between_commit_and_acknowledgement_loses_and_repeats_nothing(tmp_p
     site = make_site()
     with ingesting(tmp_path, site, mosquitto.broker):
         pass
-    send(mosquitto.broker, range(12_000))
+    sent = 12_000
+    send(mosquitto.broker, range(sent))
+
+    def dead(doomed):
+        """The size of a commit varies, so the queue may run dry before the fatal one."""
+        nonlocal sent
+        send(mosquitto.broker, range(sent, sent := sent + 10))
+        return doomed.poll()
+
     for fatal_commit in (1, 3, 2):
         with IngestProcess(tmp_path, mosquitto.url, fatal_commit) as doomed:
-            assert doomed.wait(60) == -signal.SIGKILL
+            assert wait_until(lambda: dead(doomed)) == -signal.SIGKILL
     with ingesting(tmp_path, site, mosquitto.broker) as (journal, ingest):
-        send(mosquitto.broker, [12_000])
-        wait_for_number(journal, 12_000)
-        assert stored_numbers(journal) == list(range(12_001))
+        send(mosquitto.broker, [sent])
+        wait_for_number(journal, sent)
+        assert stored_numbers(journal) == list(range(sent + 1))
         assert ingest.health()["counters"]["duplicates"] > 0
 
 
