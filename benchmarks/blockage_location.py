@@ -11,8 +11,8 @@ from benchmarks.black_powder import milliseconds
 from twin.blockage.calibration import calibrate
 from twin.blockage.location import Method, locate
 from twin.blockage.survey import survey
-from twin.blockage.tests_file import line_under_test, read_tests
 from twin.files.site_file import load_site
+from twin.files.tables.shut_in_tests import line_under_test, read_tests
 
 TESTS = Path(twin.__file__).parent / "examples" / "lab-rig-tests.csv"
 

@@ -16,14 +16,14 @@ from pathlib import Path
 
 import numpy as np
 
-from twin.compressor.backtest import METHODS, add_frozen, predict_history, score
 from twin.compressor.model import CompressorModel
-from twin.compressor.training import observers_of
-from twin.files.history import read_scans
+from twin.files.history.reader import read_scans
 from twin.files.site_file import load_site
 from twin.gas import make_gas
 from twin.gas.live import LiveGas
 from twin.model import Board
+from twin.offline.backtest import METHODS, add_frozen, predict_history, score
+from twin.offline.training import observers_of
 from twin.scan import Scan
 from twin.site import Site
 

@@ -13,10 +13,10 @@ from itertools import product
 import numpy as np
 
 from benchmarks.compressor_rig import rig_site
-from twin.compressor.maps import fit_map
-from twin.compressor.optimizer import Task, Unit, least_power
-from twin.compressor.physics import compress
+from twin.compressor.dispatch.optimizer import Task, Unit, least_power
 from twin.gas import Gas, make_gas
+from twin.hydraulics.compression import compress
+from twin.hydraulics.machine_map import fit_map
 from twin.site.compressor import Compressor, CurvePoint
 
 SITE = rig_site()

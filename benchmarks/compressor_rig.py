@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from twin.compressor.maps import fit_map
 from twin.compressor.model import CompressorModel
-from twin.compressor.physics import compress
 from twin.files.site_file import load_site
 from twin.gas import make_gas
+from twin.hydraulics.compression import compress
+from twin.hydraulics.machine_map import fit_map
 from twin.model import Board
 from twin.scan import Finding, Row, Scan
 from twin.site import Site

@@ -16,11 +16,11 @@ import numpy as np
 from benchmarks.compressor_rig import DAY, HOUR, START, Follower, Rig, ramp, rig_site
 from device_sim.plant import Plant
 from device_sim.realism import Realism
-from twin.compressor.backtest import METHODS, add_frozen, predict_history, score
 from twin.compressor.duty import Duty
-from twin.compressor.hybrid import Hybrid
-from twin.compressor.training import observe_history, observers_of
+from twin.compressor.hybrid.model import Hybrid
 from twin.files.site_file import load_site
+from twin.offline.backtest import METHODS, add_frozen, predict_history, score
+from twin.offline.training import observe_history, observers_of
 from twin.scan import Scan
 from twin.site import Site
 

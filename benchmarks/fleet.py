@@ -14,12 +14,12 @@ import psutil
 from device_sim.demo_script import REALISM
 from device_sim.plant import Plant
 from device_sim.playback import payload, records
-from layers.data.publisher import Publisher
+from layers.data.mqtt.publisher import Publisher
 from layers.data.topics import batch_topic
 from tests.servers import InfluxDB, Mosquitto
 from tests.service.running import Running
 from twin import load_site
-from twin.files.site_writer import dump_site
+from twin.files.site.writer import dump_site
 
 WARM_UP = 15
 

@@ -14,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from twin.files.history import read_history
+from twin.files.history.reader import read_history
 from twin.files.site_file import load_site
 
 ROWS = 20_000

@@ -24,8 +24,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import pandapipes_peer
-from twin.files.networks import load_network
-from twin.files.pandapipes import ambient_pressure
+from twin.files.networks.pandapipes import ambient_pressure
+from twin.files.networks.reader import load_network
 from twin.hydraulics import Hydraulics
 
 SOLVES = 25

@@ -16,11 +16,11 @@ from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from layers.data.connection import RECEIVE_MAXIMUM
-from layers.data.influx import InfluxWriter
-from layers.data.ingest import Ingest
+from layers.data.influx.writer import InfluxWriter
 from layers.data.journal import Journal
-from layers.data.publisher import Publisher
+from layers.data.mqtt.connection import RECEIVE_MAXIMUM
+from layers.data.mqtt.ingest import Ingest
+from layers.data.mqtt.publisher import Publisher
 from layers.data.topics import batch_topic, sensor_topic
 from tests.data.feeding import ingesting, running
 from tests.data.sites import make_site, sensor

@@ -14,10 +14,10 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from layers.cli.steady import outside_limits
+from layers.cli.output.steady import outside_limits
 from twin.errors import SolveError
-from twin.files.gaslib import nominate, read_gaslib
-from twin.files.gaslib.network import Network
+from twin.files.networks.gaslib import nominate, read_gaslib
+from twin.files.networks.gaslib.network import Network
 from twin.hydraulics import Hydraulics
 from twin.site import Site
 

@@ -23,7 +23,7 @@ from layers.data.topics import alert_topic, batch_topic
 from tests.servers import InfluxDB, Mosquitto
 from tests.service.running import Running, send
 from twin import load_site
-from twin.files.site_writer import dump_site
+from twin.files.site.writer import dump_site
 
 WATCHED = "PT-M3"
 

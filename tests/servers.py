@@ -10,8 +10,8 @@ from pathlib import Path
 import httpx
 import pytest
 
-from layers.data.broker import Broker
-from layers.data.influx_api import InfluxTarget
+from layers.data.influx.api import InfluxTarget
+from layers.data.mqtt.broker import Broker
 
 PACKAGES = {
     "influxd": "influxdb",

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from twin.errors import InputError, SolveError, TwinError, UnobservableError
-    from twin.files.history import read_scans
-    from twin.files.networks import load_network
+    from twin.files.history.reader import read_scans
+    from twin.files.networks.reader import load_network
     from twin.files.site_file import load_site
     from twin.hydraulics import Hydraulics
     from twin.scan import Finding, Outcome, Scan
@@ -37,8 +37,8 @@ __all__ = [
 
 _HOMES = {
     "errors": ("InputError", "SolveError", "TwinError", "UnobservableError"),
-    "files.history": ("read_scans",),
-    "files.networks": ("load_network",),
+    "files.history.reader": ("read_scans",),
+    "files.networks.reader": ("load_network",),
     "files.site_file": ("load_site",),
     "hydraulics": ("Hydraulics",),
     "scan": ("Finding", "Outcome", "Scan"),

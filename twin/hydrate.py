@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from twin.forecast.standing import gathered, restored, stored
+from twin.display import show
 from twin.hydraulics import State
 from twin.hydraulics.metering import Metering
 from twin.model import Board, Snapshot
 from twin.scan import Finding, Scan, Severity
 from twin.site import Regulator, Site
+from twin.standing import gathered, restored, stored
 from twin.units import to_si
 
 _PSI = to_si("1 psi", "pressure_difference")
@@ -109,7 +110,7 @@ class HydrateWatch:
         margin: float,
         standing: dict[str, Finding],
     ) -> Finding:
-        show, pressure = self._site.show, state.x.item(point)
+        site, pressure = self._site, state.x.item(point)
         was_inside = node in standing and standing[node].severity == "warning"
         severity: Severity = "warning" if margin < _DEADBAND * was_inside else "advisory"
         place = f"at {node}"
@@ -117,9 +118,9 @@ class HydrateWatch:
             place = f"in pipe {state.grid.asset_of(point)}, which ends at {node}"
         message = (
             f"{'Hydrates can form' if margin < 0 else 'The gas is close to forming hydrates'} "
-            f"{place}: it is at {show('temperature', temperature)}, and at "
-            f"{show('pressure', pressure)} wet gas forms them below "
-            f"{show('temperature', temperature - margin)}."
+            f"{place}: it is at {show(site, 'temperature', temperature)}, and at "
+            f"{show(site, 'pressure', pressure)} wet gas forms them below "
+            f"{show(site, 'temperature', temperature - margin)}."
         )
         evidence = {
             "pressure_pa": pressure,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from device_sim.faults import Fault, Stop
-from twin.files.networks import load_network
+from twin.files.networks.reader import load_network
 from twin.files.site_file import load_site
 from twin.site import Compressor, Pipe, Site
 

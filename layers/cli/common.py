@@ -29,7 +29,7 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
     from rich.console import Console
     from rich.table import Table
 
-    from layers.cli.printable import printable
+    from layers.cli.output.printable import printable
 
     cells = [[printable(str(cell)) for cell in row] for row in rows]
     if len(cells) > _MOST_FOLDED_ROWS:

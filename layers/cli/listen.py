@@ -7,8 +7,8 @@ import time
 from typing import Any
 
 from layers.cli.common import note
-from layers.data.broker import Broker
-from layers.data.survey import Survey
+from layers.data.mqtt.broker import Broker
+from layers.data.mqtt.survey import Survey
 from twin.errors import InputError, TwinError
 from twin.site import Site
 from twin.site.mapping import check_topic_filter

@@ -10,7 +10,7 @@ import typer
 
 from layers.cli.common import note
 from twin.files.output import replacing
-from twin.files.text import refuse
+from twin.text import refuse
 
 NetworkArgument = Annotated[
     str,

@@ -5,10 +5,10 @@ import subprocess
 import pytest
 
 from layers.application.delivery import Deliveries, mqtt
-from layers.data.embedded import EmbeddedBroker
-from layers.data.influx import InfluxWriter
+from layers.data.influx.writer import InfluxWriter
 from layers.data.journal import Journal
-from layers.data.publisher import Publisher
+from layers.data.mqtt.embedded import EmbeddedBroker
+from layers.data.mqtt.publisher import Publisher
 from layers.data.topics import alert_topic
 from tests.alerts.helpers import ODD, Book, finding, make_site
 from tests.servers import InfluxDB, Mosquitto, require, wait_until

@@ -1,8 +1,8 @@
 import pytest
 
 from twin.errors import InputError
+from twin.files.site.writer import dump_site
 from twin.files.site_file import load_site
-from twin.files.site_writer import dump_site
 from twin.site.alerts import matches
 
 SITE = """

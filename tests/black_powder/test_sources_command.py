@@ -3,10 +3,10 @@ import json
 import pytest
 
 from tests.black_powder.rig import PUBLISHED, TRUNK
-from twin.black_powder.readings_file import read_readings
 from twin.black_powder.steady import SteadyDust
 from twin.errors import InputError
 from twin.files.site_file import load_site
+from twin.files.tables.dust_readings import read_readings
 
 
 def write(tmp_path, text):

@@ -7,9 +7,9 @@ import twin as package
 from twin.blockage.location import Calibration, Friction, ShutIn, locate, measure_friction
 from twin.blockage.profile import Flowing, Line, Profile
 from twin.blockage.survey import survey
-from twin.blockage.tests_file import line_under_test, read_tests
 from twin.errors import InputError
 from twin.files.site_file import load_site
+from twin.files.tables.shut_in_tests import line_under_test, read_tests
 from twin.gas import make_gas
 from twin.hydraulics import Hydraulics, Restriction
 from twin.site import Site

@@ -14,12 +14,12 @@ from layers.cli.main import build_app
 from layers.data.data_dir import site_folder
 from layers.data.journal import Journal
 from layers.data.readings import Reading
-from twin.compressor.advice import advise, parallel_groups, planned_point
-from twin.compressor.backtest import predict_history, score
+from twin.compressor.dispatch.advice import advise, parallel_groups, planned_point
 from twin.compressor.model import CompressorModel
 from twin.errors import InputError
+from twin.files.site.writer import dump_site
 from twin.files.site_file import load_site
-from twin.files.site_writer import dump_site
+from twin.offline.backtest import predict_history, score
 from twin.scan import Scan
 
 SITE = rig_site(1800)

@@ -7,10 +7,10 @@ import pytest
 
 from benchmarks.compressor_rig import DAY, HOUR, START, Follower, Rig, ramp, rig_site
 from device_sim.plant import Plant
-from twin.compressor.maps import fit_map
 from twin.files.site_file import load_site
 from twin.gas import make_gas
 from twin.hydraulics import Hydraulics
+from twin.hydraulics.machine_map import fit_map
 from twin.model import NetworkEstimate
 from twin.scan import Scan
 from twin.site.compressor import Compressor

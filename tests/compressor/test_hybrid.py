@@ -8,11 +8,11 @@ import pytest
 
 from benchmarks.compressor_rig import DAY, HOUR, START, Follower, Rig, rig_site
 from benchmarks.compressor_simulated import BIASES, biased_station
-from twin.compressor.backtest import predict_history, score
-from twin.compressor.bpnn import INPUTS, SIZE, Bpnn
-from twin.compressor.learner import Learner
-from twin.compressor.memory import Memory
+from twin.compressor.hybrid.bpnn import INPUTS, SIZE, Bpnn
+from twin.compressor.hybrid.learner import Learner
+from twin.compressor.hybrid.memory import Memory
 from twin.files.site_file import load_site
+from twin.offline.backtest import predict_history, score
 from twin.scan import Scan
 from twin.snapshots import pack, unpack
 
@@ -56,7 +56,7 @@ def test_added_bias_on_the_station_falls_by_four_fifths():
 
 def test_plant_history_meets_its_targets(reference):
     from benchmarks.compressor_history import scored_records
-    from twin.files.history import read_scans
+    from twin.files.history.reader import read_scans
 
     folder = reference("compressor-utgca")
     site = load_site(folder / "site.toml")

@@ -4,11 +4,11 @@ import pytest
 from pydantic import ValidationError
 from scipy.integrate import solve_ivp
 
-from twin.compressor import physics
-from twin.compressor.maps import fit_map
 from twin.files.site_file import load_site
+from twin.files.tables.curves import read_curves
 from twin.gas import make_gas
-from twin.hydraulics import Hydraulics
+from twin.hydraulics import Hydraulics, compression
+from twin.hydraulics.machine_map import fit_map
 from twin.site.compressor import Compressor, CurvePoint
 from twin.site.fields import FileContext
 from twin.site.gas import GasSpec
@@ -23,7 +23,7 @@ def test_ideal_gas_follows_the_textbook():
     sigma = (kappa - 1) / (kappa * 0.8)
     head = gas.gas_constant * 290 * (1.5**sigma - 1) / sigma
     expected = 75e5, 290 * 1.5**sigma
-    assert physics.compress(gas, 50e5, 290.0, head, 0.8) == pytest.approx(expected)
+    assert compression.compress(gas, 50e5, 290.0, head, 0.8) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("p1", "ratio", "tolerance"), [(90e5, 1.2, 0.006), (39e5, 2.1, 0.012)])
@@ -34,18 +34,20 @@ def test_real_gas_matches_the_integrated_path(p1, ratio, tolerance):
         return [volume / 0.8 / GAS.heat_capacity(p, t) + GAS.joule_thomson(p, t), volume]
 
     t2, head = solve_ivp(slopes, (p1, p1 * ratio), [285.0, 0.0], rtol=1e-8).y[:, -1].tolist()
-    assert physics.polytropic_head(GAS, p1, 285.0, p1 * ratio, 0.8) == pytest.approx(
+    assert compression.polytropic_head(GAS, p1, 285.0, p1 * ratio, 0.8) == pytest.approx(
         head, tolerance
     )
-    assert physics.discharge_temperature(GAS, p1, 285.0, p1 * ratio, 0.8) == pytest.approx(
+    assert compression.discharge_temperature(GAS, p1, 285.0, p1 * ratio, 0.8) == pytest.approx(
         t2, abs=0.2
     )
 
 
 def test_measured_efficiency_inverts_compression():
-    p2, t2 = physics.compress(GAS, 40e5, 280.0, 1e5, 0.71)
-    assert physics.measured_efficiency(GAS, 40e5, 280.0, p2, t2) == pytest.approx(0.71, abs=1e-4)
-    assert physics.measured_efficiency(GAS, 40e5, 280.0, p2, 279.0) is None
+    p2, t2 = compression.compress(GAS, 40e5, 280.0, 1e5, 0.71)
+    assert compression.measured_efficiency(GAS, 40e5, 280.0, p2, t2) == pytest.approx(
+        0.71, abs=1e-4
+    )
+    assert compression.measured_efficiency(GAS, 40e5, 280.0, p2, 279.0) is None
 
 
 def test_map_recovers_the_fan_law_and_its_edges():
@@ -70,7 +72,7 @@ def test_map_recovers_the_fan_law_and_its_edges():
 def from_file(folder, text):
     (folder / "curves.csv").write_text(text)
     table = {"id": "C", "from": "a", "to": "b", "speed": "6000 rpm", "curves": "curves.csv"}
-    return Compressor.model_validate(table, context=FileContext(folder))
+    return Compressor.model_validate(table, context=FileContext(folder, read_curves))
 
 
 def test_curves_are_read_in_si_with_efficiency_in_per_cent(tmp_path):

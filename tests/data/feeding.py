@@ -2,9 +2,9 @@
 
 import contextlib
 
-from layers.data.ingest import Ingest
 from layers.data.journal import Journal
-from layers.data.publisher import Publisher
+from layers.data.mqtt.ingest import Ingest
+from layers.data.mqtt.publisher import Publisher
 from layers.data.readings import Reading
 from tests.servers import wait_until
 

@@ -12,9 +12,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from layers.data.broker import Broker
-from layers.data.ingest import Ingest
 from layers.data.journal import Journal
+from layers.data.mqtt.broker import Broker
+from layers.data.mqtt.ingest import Ingest
 from tests.data.sites import make_site
 
 

@@ -6,10 +6,10 @@ import subprocess
 import pytest
 import typer
 
-from layers.cli.connections import connection_options
-from layers.data.broker import Broker
-from layers.data.influx_api import InfluxTarget
-from layers.data.publisher import Publisher
+from layers.cli.options.connections import connection_options
+from layers.data.influx.api import InfluxTarget
+from layers.data.mqtt.broker import Broker
+from layers.data.mqtt.publisher import Publisher
 from tests.data.certificates import issue
 from tests.data.sites import sensor, site_text
 from tests.servers import require

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import pytest
 
-from layers.data.broker import Broker
-from layers.data.embedded import EmbeddedBroker
 from layers.data.endpoint import Tls
-from layers.data.ingest import Ingest
 from layers.data.journal import Journal
-from layers.data.publisher import QUEUE_SIZE, Publisher
+from layers.data.mqtt.broker import Broker
+from layers.data.mqtt.embedded import EmbeddedBroker
+from layers.data.mqtt.ingest import Ingest
+from layers.data.mqtt.publisher import QUEUE_SIZE, Publisher
 from tests.data.certificates import issue
 from tests.data.feeding import (
     TOPIC,

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from layers.data import topics
-from layers.data.decoding import FUTURE_NS, Decoder
+from layers.data.payloads.decoding import FUTURE_NS, Decoder
 from layers.data.readings import Quality
 from tests.data import test_sparkplug as sparkplug
 from tests.data.sites import make_site, sensor

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from layers.data import topics
-from layers.data.decoding import Decoder
+from layers.data.payloads.decoding import Decoder
 from tests.data.sites import make_site, sensor
 
 SECONDS = 1_800_000_000

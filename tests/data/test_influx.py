@@ -9,9 +9,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 
-from layers.data import influx_api
 from layers.data.endpoint import Tls
-from layers.data.influx import InfluxWriter
+from layers.data.influx import api as influx_api
+from layers.data.influx.writer import InfluxWriter
 from layers.data.journal import Journal
 from layers.data.readings import Point, Quality, Reading
 from tests.data.certificates import issue

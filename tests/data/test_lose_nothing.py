@@ -11,7 +11,7 @@ from dataclasses import replace
 import pytest
 
 from layers.data.journal import FolderInUse, Journal, JournalReader
-from layers.data.publisher import Publisher
+from layers.data.mqtt.publisher import Publisher
 from tests.data.feeding import (
     TOPIC,
     everything,

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from layers.data.decoding import Decoder
+from layers.data.mqtt.publisher import Publisher
+from layers.data.mqtt.subscription import Subscription
+from layers.data.payloads.decoding import Decoder
 from layers.data.payloads.sparkplug_wire import Payload
-from layers.data.publisher import Publisher
-from layers.data.subscription import Subscription
 from tests.data.feeding import everything, ingesting, running
 from tests.data.sites import make_site, sensor
 from tests.servers import wait_until

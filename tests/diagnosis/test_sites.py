@@ -13,9 +13,9 @@ from twin.diagnosis.belief import Cause, Frame
 from twin.diagnosis.filter import Filter
 from twin.diagnosis.network import Network
 from twin.diagnosis.observability import unobservable
-from twin.files.history import read_scans
+from twin.files.history.reader import read_scans
 from twin.files.site_file import load_site
-from twin.files.tables import TableOptions
+from twin.files.tables.table import TableOptions
 from twin.scan import Scan
 
 

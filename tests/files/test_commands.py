@@ -1,7 +1,7 @@
 import pytest
 
 from layers.cli.common import print_table
-from layers.data.publisher import Publisher
+from layers.data.mqtt.publisher import Publisher
 from tests.files.foreign import NET, SCENARIO
 from tests.files.sites import LINE
 from tests.servers import Mosquitto

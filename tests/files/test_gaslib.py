@@ -7,10 +7,10 @@ from benchmarks.nominations import nominations, outcome
 from tests.files.foreign import NET, SCENARIO
 from tests.files.sites import refusal
 from twin.errors import SolveError
-from twin.files.gaslib.stations import read_stations
-from twin.files.networks import load_network
+from twin.files.networks.gaslib.stations import read_stations
+from twin.files.networks.reader import load_network
+from twin.files.site.writer import dump_site
 from twin.files.site_file import load_site
-from twin.files.site_writer import dump_site
 from twin.hydraulics import Hydraulics
 
 

@@ -5,11 +5,11 @@ from datetime import datetime
 import pytest
 
 from tests.files.sites import metered, refusal
-from twin.files import sorting
-from twin.files.history import read_history, read_scans
-from twin.files.options import TableOptions
+from twin.files.history import sorting
+from twin.files.history.reader import read_history, read_scans
 from twin.files.site_file import load_site
-from twin.files.times import NS, parse_time
+from twin.files.tables.options import TableOptions
+from twin.times import NS, parse_time
 
 SITE = metered()
 BERLIN = metered(timezone="Europe/Berlin")

@@ -2,8 +2,8 @@ import pytest
 
 from tests.files.foreign import EVERY_COMPONENT, HEIGHTS, pandapipes_json
 from tests.files.sites import refusal
-from twin.files.networks import load_network
-from twin.files.pandapipes import ambient_pressure
+from twin.files.networks.pandapipes import ambient_pressure
+from twin.files.networks.reader import load_network
 from twin.hydraulics import Hydraulics
 
 # Gauge pressures in bar that pandapipes 0.16.0 gives for EVERY_COMPONENT, with Colebrook friction.

@@ -3,9 +3,9 @@ import re
 import pytest
 
 from tests.files.sites import LINE, refusal
-from twin.files import site_builder
+from twin.files.site import builder as site_builder
+from twin.files.site.writer import dump_site
 from twin.files.site_file import example_names, load_site
-from twin.files.site_writer import dump_site
 from twin.site import Site
 
 EVERY_TABLE = (

@@ -5,8 +5,8 @@ import pytest
 
 from tests.files.sites import refusal
 from twin.files.csv_out import write_csv
-from twin.files.names import Names
-from twin.files.tables import TableOptions, read_table
+from twin.files.tables.table import TableOptions, read_table
+from twin.names import Names
 from twin.units import find_unit
 
 CLEAN = "test,inlet_pressure,flow\nnormal,610743,0.000945\nMüller,-1204.5,1.25\n"

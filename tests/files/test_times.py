@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from twin.files.times import NS, parse_time
+from twin.times import NS, parse_time
 
 BERLIN = ZoneInfo("Europe/Berlin")
 MOMENT = int(datetime(2026, 3, 14, 13, 5, 9, tzinfo=UTC).timestamp())

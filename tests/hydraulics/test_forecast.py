@@ -7,6 +7,7 @@ from tests.hydraulics.networks import CURVES, held, link, network, pipe, takes
 from twin.errors import InputError
 from twin.forecast import LimitWatch, look_ahead, look_ahead_from_file
 from twin.forecast.changes import read_changes
+from twin.gas import make_gas
 from twin.hydraulics import Hydraulics, Restriction
 from twin.model import Board, NetworkEstimate
 from twin.scan import Scan
@@ -78,7 +79,7 @@ def test_a_forecast_ends_where_pressure_runs_out():
         ("M3 +20 %", "offtake", 4, 48),
         ("m3-5kg/s", "offtake", 4, 35),
         ("M3 to 36 t/h", "offtake", 4, 10),
-        ("M3 = 3600 Sm3/h", "offtake", 4, SITE.gas.standard_density),
+        ("M3 = 3600 Sm3/h", "offtake", 4, make_gas(SITE.gas).standard_density),
         ("M3 stops after 1 h", "offtake", 4, 0),
         ("in −2 bar", "pressure", 0, 48e5),
         ("in to 40 barg", "pressure", 0, 4_101_325),

@@ -18,10 +18,10 @@ from tests.hydraulics.networks import (
     station,
     takes,
 )  # fmt: skip
-from twin.compressor.maps import fit_map
-from twin.compressor.physics import compress
 from twin.gas import make_gas
 from twin.hydraulics import Hydraulics, Leak, Restriction
+from twin.hydraulics.compression import compress
+from twin.hydraulics.machine_map import fit_map
 from twin.site import Cooler, GasSpec, Regulator, Resistor, ShortPipe, Valve
 
 RT = make_gas(IDEAL).gas_constant * 288.15

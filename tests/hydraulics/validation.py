@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from tests.hydraulics.networks import link, network, pipe
-from twin.files.networks import load_network
-from twin.files.pandapipes import ambient_pressure
+from twin.files.networks.pandapipes import ambient_pressure
+from twin.files.networks.reader import load_network
 from twin.gas import make_gas
 from twin.hydraulics import Hydraulics
 from twin.site import Compressor, GasSpec

@@ -11,8 +11,8 @@ from playwright.sync_api import expect, sync_playwright
 from device_sim.plant import Plant
 from device_sim.playback import records
 from layers.application.api.server import HttpServer
-from layers.cli.sending import publish_records
-from layers.cli.service.site import Settings, SiteService
+from layers.service.sending import publish_records
+from layers.service.site import Settings, SiteService
 from tests.servers import Mosquitto, require, wait_until
 
 OFFLINE = [

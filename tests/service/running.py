@@ -11,7 +11,7 @@ import httpx
 
 from device_sim.plant import Plant
 from device_sim.playback import records
-from layers.cli.sending import publish_records
+from layers.service.sending import publish_records
 from tests.servers import free_port, wait_until
 
 LINE = Path(__file__).with_name("line.toml")

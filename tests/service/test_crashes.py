@@ -6,12 +6,12 @@ import pytest
 
 from device_sim.faults import Blockage
 from device_sim.playback import payload
-from layers.cli.service.offline import run_offline
 from layers.data.data_dir import site_folder
-from layers.data.decoding import Decoder
 from layers.data.journal import Journal
+from layers.data.payloads.decoding import Decoder
 from layers.data.topics import batch_topic
 from layers.model.runner import ModelRunner
+from layers.service.offline import run_offline
 from tests.servers import wait_until
 from tests.service.running import LINE, Running, history, send
 from twin import InputError

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from device_sim.faults import Blockage
-from layers.cli.service.offline import run_offline
+from layers.service.offline import run_offline
 from tests.servers import require, wait_until
 from tests.service.running import LINE, Running, history, send
 from twin.files.csv_out import write_csv

@@ -10,6 +10,7 @@ import numpy as np
 from twin.black_powder.changes import Change
 from twin.black_powder.inversion import Estimate, Group
 from twin.black_powder.levels import Assessment
+from twin.display import show
 from twin.scan import Finding
 from twin.site import Site
 from twin.site.sensors import Sensor
@@ -88,7 +89,7 @@ class Judge:
 
     def _wording(self, source: str, evidence: Mapping[str, Any], grouped: bool) -> str:
         shown = {
-            key.removesuffix("_kg_m3"): self._site.show("black_powder", float(f"{value:.3g}"))
+            key.removesuffix("_kg_m3"): show(self._site, "black_powder", float(f"{value:.3g}"))
             for key, value in evidence.items()
             if key.endswith("_kg_m3")
         }

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from twin.black_powder.deposition import Suspension, pipe_velocity
+from twin.hydraulics.friction import darcy_factor
 from twin.site import Site
 from twin.site.elements import Pipe
 
@@ -32,12 +33,6 @@ class Flows:
     """By particle size and link: β = 4 V_d / D."""
     pickup_rate: Array
     """By link: the share of its bed that the gas lifts each second."""
-
-
-def darcy_factor(reynolds: Any, relative_roughness: Any) -> Any:
-    """Haaland's explicit form for turbulent flow, within 2 % of Colebrook's."""
-    viscous = 6.9 / np.maximum(reynolds, 2300.0)
-    return (-1.8 * np.log10((relative_roughness / 3.7) ** 1.11 + viscous)) ** -2
 
 
 class Piping:

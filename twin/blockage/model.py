@@ -24,6 +24,7 @@ from twin.blockage.location import (
     resistance,
 )
 from twin.blockage.profile import Flowing, Line
+from twin.display import show
 from twin.gas import Gas
 from twin.hydraulics.metering import Metering
 from twin.model import Board, Snapshot
@@ -219,7 +220,7 @@ class _Watch:
         }
         message = (
             f"Pipe {pipe.id} resisted {location.excess:.0%} more than normal before it was shut in"
-            f" and settled at {self._site.show('pressure', settled)}."
+            f" and settled at {show(self._site, 'pressure', settled)}."
         )
         found = [x for x in (location.low, location.position, location.high) if x is not None]
         if found:

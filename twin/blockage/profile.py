@@ -15,8 +15,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from twin.black_powder.flows import darcy_factor
 from twin.gas import Gas
+from twin.hydraulics.friction import darcy_factor
 from twin.site import Site
 from twin.site.elements import Pipe
 from twin.units import GRAVITY

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from twin.compressor import physics
-from twin.compressor.maps import CompressorMap
 from twin.gas import Gas
+from twin.hydraulics import compression
+from twin.hydraulics.machine_map import CompressorMap
 
 INPUT_SCALES = np.array([0.15, 0.04, 0.1, 0.15, 0.15, 0.04])
 """A sizeable change of ln p₁, ln T₁, speed, reduced flow, and the physical ln p₂ and ln T₂."""
@@ -34,7 +34,7 @@ class Duty:
         self.middle_head = curves.middle_head(speed)
         self.map_head = max(curves.head(flow, speed), LEAST_HEAD * self.middle_head)
         self.map_efficiency = curves.efficiency(flow, speed)
-        self.head_terms = physics.head_terms(gas, p1, t1, self.map_efficiency)
+        self.head_terms = compression.head_terms(gas, p1, t1, self.map_efficiency)
         self.p2 = self.pressure(0.0)
         self.t2 = self.temperature(self.p2, 0.0)
         r = speed / curves.rated_speed
@@ -54,7 +54,7 @@ class Duty:
         return (
             flow < 4 * curves.choke_flow(speed)
             and gas.z(p1, t1) > 0.4
-            and physics.head_terms(gas, p1, t1, curves.efficiency(flow, speed))[1] > 0.01
+            and compression.head_terms(gas, p1, t1, curves.efficiency(flow, speed))[1] > 0.01
         )
 
     def head(self, correction: float) -> float:
@@ -64,18 +64,18 @@ class Duty:
         return self.map_efficiency * math.exp(min(max(correction, -2.0), 1.0))
 
     def pressure(self, correction: float) -> float:
-        return self.p1 * physics.pressure_ratio(*self.head_terms, self.head(correction))
+        return self.p1 * compression.pressure_ratio(*self.head_terms, self.head(correction))
 
     def temperature(self, p2: float, correction: float) -> float:
         efficiency = self.efficiency(correction)
-        return physics.discharge_temperature(self.gas, self.p1, self.t1, p2, efficiency)
+        return compression.discharge_temperature(self.gas, self.p1, self.t1, p2, efficiency)
 
     def head_to(self, p2: float) -> float:
-        return physics.head_at_ratio(*self.head_terms, p2 / self.p1)
+        return compression.head_at_ratio(*self.head_terms, p2 / self.p1)
 
     def corrections(self, p2: float, t2: float | None) -> np.ndarray:
         """The corrections that give this discharge. The second is NaN if it cannot be told."""
-        efficiency = t2 and physics.measured_efficiency(self.gas, self.p1, self.t1, p2, t2)
+        efficiency = t2 and compression.measured_efficiency(self.gas, self.p1, self.t1, p2, t2)
         return np.array(
             [
                 (self.head_to(p2) - self.map_head) / self.middle_head,

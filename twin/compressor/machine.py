@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from twin.compressor import physics
-from twin.compressor.degradation import Degradation
 from twin.compressor.duty import Duty
 from twin.compressor.energy import believable, consumption, shaft_power
-from twin.compressor.hybrid import Estimate, Hybrid
-from twin.compressor.maps import CompressorMap, fit_map
+from twin.compressor.health.degradation import Degradation
+from twin.compressor.health.surge import SurgeWatch
+from twin.compressor.hybrid.model import Estimate, Hybrid
+from twin.compressor.hybrid.weights import WeightStore
 from twin.compressor.observer import Observation, Observer
-from twin.compressor.surge import SurgeWatch
-from twin.compressor.weights import WeightStore
+from twin.hydraulics import compression
+from twin.hydraulics.machine_map import CompressorMap, fit_map
 from twin.model import Board, Snapshot
 from twin.scan import Finding, Row, Scan
 from twin.site import Site
@@ -196,7 +196,7 @@ class PlainMachine:
         self, p1: float, t1: float, p2: float, mass_flow: float, board: Board, row: Row
     ) -> None:
         flow, efficiency = mass_flow / board.gas.density(p1, t1), self._link.efficiency
-        head = physics.polytropic_head(board.gas, p1, t1, p2, efficiency)
+        head = compression.polytropic_head(board.gas, p1, t1, p2, efficiency)
         if self._curves and self._surge and (speed := self._curves.speed_for(flow, head)):
             efficiency = self._curves.efficiency(flow, speed)
             row.update(_place_on_map(self._curves, flow, speed), speed_rpm=speed * 60)

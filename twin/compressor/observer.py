@@ -11,10 +11,10 @@ from typing import Literal
 
 from twin.compressor.duty import Duty
 from twin.compressor.instruments import find_instruments, mass_flow
-from twin.compressor.maps import fit_map
-from twin.compressor.repeats import SHORTEST_FREEZE, Repeats
+from twin.hydraulics.machine_map import fit_map
 from twin.model import Board, Snapshot
 from twin.scan import Scan
+from twin.sensors.repeats import SHORTEST_FREEZE, Repeats
 from twin.site import Site
 from twin.site.compressor import Compressor
 

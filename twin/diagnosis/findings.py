@@ -11,6 +11,7 @@ import numpy as np
 from twin.diagnosis.belief import Belief, Cause
 from twin.diagnosis.cases import Case
 from twin.diagnosis.network import FOR_EVER, Network
+from twin.display import show
 from twin.model import Board
 from twin.scan import Finding, Scan, Severity
 from twin.site import Sensor, Site
@@ -56,7 +57,7 @@ def pipe_finding(network: Network, case: Case, belief: Belief, scan: Scan, board
 def _leak(site: Site, pipe: str, flow: float, belief: Belief) -> tuple[list[str], dict[str, Any]]:
     share = flow / max(flow + float(belief.state.offtake.clip(min=0).sum()), 1e-12)
     text = (
-        f"Pipe {pipe} is losing about {site.show('flow', flow)}, {100 * share:.1f} % of the "
+        f"Pipe {pipe} is losing about {show(site, 'flow', flow)}, {100 * share:.1f} % of the "
         "throughput: more gas enters than is delivered or packed into the line."
     )
     return [text], {"leak_kg_s": flow, "throughput_share": share}
@@ -74,7 +75,7 @@ def _blockage(
     lost = 1 - (1 + share) ** -0.5
     text = (
         f"Pipe {site.links[link].id} is partly blocked: its pressure drop is {100 * share:.0f} % "
-        f"({site.show('pressure', added, difference=True)}) more than this flow explains, "
+        f"({show(site, 'pressure', added, difference=True)}) more than this flow explains, "
         f"which costs {100 * lost:.0f} % of its capacity."
     )
     return [text], {"added_drop_pa": added, "added_drop_share": share, "capacity_lost": lost}

@@ -8,10 +8,10 @@ import numpy as np
 
 from twin.diagnosis.belief import Belief, Frame
 from twin.diagnosis.network import Network
-from twin.diagnosis.screen import Screen
 from twin.hydraulics import State
 from twin.model import Board, Snapshot
 from twin.scan import Scan
+from twin.sensors.screen import Screen
 
 # A value that is sent on change may have moved a little since.
 _HELD_SIGMAS = 2.0

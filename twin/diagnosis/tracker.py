@@ -21,13 +21,13 @@ from twin.diagnosis.floors import smallest_size
 from twin.diagnosis.network import Network
 from twin.diagnosis.position import Locator, is_due
 from twin.diagnosis.review import PACE_PROVEN, Review, Rival, evidence_against
-from twin.diagnosis.screen import SLOWEST_SCAN, WARM_UP, Screen
 from twin.diagnosis.signatures import Lead, Signatures
 from twin.diagnosis.verdict import Verdict, judge, judge_old
 from twin.diagnosis.warm_up import rescreened
 from twin.diagnosis.weighing import chance_limit
 from twin.diagnosis.window import CHECKPOINT_EVERY, MOST_FRAMES, Window
 from twin.errors import SolveError
+from twin.sensors.screen import SLOWEST_SCAN, WARM_UP, Screen
 
 _SUSPICIOUS_CHI2 = 28.0
 _PATIENCE = 10

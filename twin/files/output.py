@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from twin.files.text import refuse
+from twin.text import refuse
 
 
 @contextmanager

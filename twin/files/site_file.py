@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from twin.files.names import did_you_mean
-from twin.files.site_builder import build_site
-from twin.files.text import notes, quoted, refuse
-from twin.files.toml_text import TomlFile
+from twin.files.site.builder import build_site
+from twin.files.site.toml_text import TomlFile
+from twin.names import did_you_mean
 from twin.site import Site
 from twin.site.compressor import Compressor
+from twin.text import notes, quoted, refuse
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -45,7 +45,7 @@ def load_site(source: str | Path) -> Site:
 
 
 def _note_poor_map(machine: Compressor, path: Path) -> None:
-    from twin.compressor.maps import MOST_MISFIT, fit_map
+    from twin.hydraulics.machine_map import MOST_MISFIT, fit_map
 
     fitted = fit_map(machine.curves)
     if fitted.misfit > MOST_MISFIT:

@@ -8,20 +8,11 @@ surrogates, and judged only where the text that holds them is used.
 from __future__ import annotations
 
 import codecs
-import logging
 import re
 from pathlib import Path
 
-from twin.errors import InputError, Problem
+from twin.text import UNDECODED, in_code_page, refuse
 
-notes = logging.getLogger("twin.files")
-"""Says what a reader assumed or left out. Unless logging is set up, it goes to standard error."""
-
-CODE_PAGES = (
-    "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874",
-    "cp932", "gbk", "cp949", "cp950",
-)  # fmt: skip
-UNDECODED = re.compile("[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,10 +21,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WESTERN_SIGNS = frozenset("°ºµ²³±§€–—‘’“”\xa0")
-
-
-def refuse(place: object, cause: str) -> InputError:
-    return InputError([Problem(str(place), cause)])
 
 
 def read_bytes(path: Path, count: int) -> bytes:
@@ -76,10 +63,6 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def in_code_page(text: str, code_page: str) -> str:
-    return text.encode("utf-8", "surrogateescape").decode(code_page, "replace")
-
-
 def as_western(text: str) -> str | None:
     """`text` with its undecoded bytes read as Windows-1252, or None if that gives no Western words.
 
@@ -93,9 +76,3 @@ def as_western(text: str) -> str | None:
         if letters and (len(run[0]) > 2 or not in_word):
             return None
     return western
-
-
-def quoted(text: object) -> str:
-    """A user's text for a message: short, and with control characters spelled out."""
-    words = UNDECODED.sub("?", str(text))
-    return repr(words if len(words) <= 60 else words[:57] + "...")

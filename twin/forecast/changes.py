@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from twin.errors import InputError, Problem
-from twin.files.names import Names, did_you_mean
 from twin.gas import Gas
 from twin.hydraulics import Inputs, Leak
 from twin.hydraulics.records import run_by
+from twin.names import Names, did_you_mean
 from twin.site import Compressor, Link, Pipe, Site
 from twin.units import parse_quantity, to_si
 

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from twin.display import show
 from twin.forecast.ahead import Run, duration_text
 from twin.forecast.limits import Crossing, find_crossings, pressure_limits
-from twin.forecast.standing import gathered, restored, stored
 from twin.hydraulics import Hydraulics
 from twin.model import Board, NetworkEstimate, Snapshot
 from twin.scan import Finding, Scan, Severity
 from twin.site import Site
+from twin.standing import gathered, restored, stored
 
 # The ends of the steps, as shares of the horizon: finest where the answer is most urgent.
 _STEP_ENDS = (np.arange(1, 11) / 10) ** 2
@@ -95,13 +96,13 @@ class LimitWatch:
 
     def _finding(self, node: str, crossing: Crossing, earlier: Finding | None) -> Finding:
         limit, in_s, extreme = crossing
-        show, horizon = self._site.show, self._site.forecast.horizon
+        site, horizon = self._site, self._site.forecast.horizon
         way, beyond = ("fall", "below") if limit.side == "low" else ("rise", "above")
-        what = f"{beyond} its {limit.side} limit of {show('pressure', limit.pressure)}"
+        what = f"{beyond} its {limit.side} limit of {show(site, 'pressure', limit.pressure)}"
         when = f"will {way} {what} in {duration_text(in_s)}" if in_s else f"is estimated {what}"
         message = (
             f"Pressure at {node} {when}. If demand and settings stay as they are, it reaches "
-            f"{show('pressure', extreme)} within {duration_text(horizon)}."
+            f"{show(site, 'pressure', extreme)} within {duration_text(horizon)}."
         )
         urgent = in_s < _URGENT or (earlier is not None and earlier.severity == "warning")
         severity: Severity = "warning" if urgent else "advisory"

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from twin.display import show
 from twin.errors import SolveError
 from twin.hydraulics.grid import Grid
 from twin.hydraulics.kernel import HIGHEST_PRESSURE, LOWEST_PRESSURE, MOST_FLOW, Newton
@@ -95,7 +96,7 @@ def _blocked(grid: Grid, inputs: Inputs, shut: np.ndarray, steady: bool) -> Solv
         links = _link_ids(grid, ways)
         way = "reach" if demand > 0 else "leave"
         return SolveError(
-            f"{grid.site.show('flow', abs(demand))} cannot {way} {listed('node', nodes)}: "
+            f"{show(grid.site, 'flow', abs(demand))} cannot {way} {listed('node', nodes)}: "
             f"it would have to flow backward through {listed('link', links)}",
             nodes + links,
         )

@@ -99,7 +99,7 @@ cdef class Heat:
         )
 
     cdef double compression(self, int e, double m, double p1, double t, double p2) except? -1:
-        """The rise in temperature, as in twin.compressor.physics.discharge_temperature."""
+        """The rise in temperature, as in twin.hydraulics.compression.discharge_temperature."""
         cdef Newton system = self.system
         cdef Suction gas = suction_at(system.table, system.gas_constant, p1, t)
         cdef double ratio = p2 / p1

@@ -121,7 +121,7 @@ cdef inline double map_efficiency(
 
 
 cdef inline Suction suction_at(PropertyTable table, double gas_constant, double p, double t):
-    """Z R T, Z R/cp and X = ρ cp μ_JT, as in twin.compressor.physics."""
+    """Z R T, Z R/cp and X = ρ cp μ_JT, as in twin.hydraulics.compression."""
     cdef double zr = table.at(Z, p, t, NULL) * gas_constant
     cdef double cp = table.at(HEAT_CAPACITY, p, t, NULL)
     return Suction(zr * t, zr / cp, p / (zr * t) * cp * table.at(JOULE_THOMSON, p, t, NULL))

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from twin.compressor.maps import fit_map
-from twin.compressor.physics import discharge_temperature, polytropic_head
 from twin.gas import Gas
+from twin.hydraulics.compression import discharge_temperature, polytropic_head
 from twin.hydraulics.kernel import trim_opening
+from twin.hydraulics.machine_map import fit_map
 from twin.hydraulics.records import AV_PER_CV, run_by
 from twin.hydraulics.state import Inputs, State
 from twin.site import Compressor, Regulator, Sensor, Site, Valve

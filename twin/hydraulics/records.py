@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from twin.compressor.maps import fit_map
 from twin.hydraulics.kernel import Kind
+from twin.hydraulics.machine_map import fit_map
 from twin.site import Compressor, Cooler, Link, Pipe, Regulator, Resistor
 
 # m = Av √(ρ Δp), and Av in m² is this times Cv (IEC 60534-1).

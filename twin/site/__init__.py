@@ -16,21 +16,12 @@ from twin.site.forecast import LookAhead
 from twin.site.gas import GasSpec
 from twin.site.sensors import Sensor
 from twin.site.storage import Storage
-from twin.units import ATMOSPHERE, Unit, find_unit
+from twin.units import ATMOSPHERE
 
 SITE_FORMAT = 1
 LINK_TYPES: tuple[type[Link], ...] = (
     Pipe, ShortPipe, Resistor, Valve, Regulator, Compressor, Cooler,
 )  # fmt: skip
-_USUAL_UNITS = {
-    "pressure": ("barg", "pressure"),
-    "flow": ("kg/s", "mass_flow"),
-    "temperature": ("degC", "temperature"),
-    "speed": ("rpm", "speed"),
-    "opening": ("%", "fraction"),
-    "composition": ("mol%", "fraction"),
-    "black_powder": ("mg/m3", "density"),
-}
 
 
 class Site(Table):
@@ -72,27 +63,3 @@ class Site(Table):
 
     def sensors_at(self, asset: str, measures: str) -> list[Sensor]:
         return [s for s in self.sensors if s.at == asset and s.measures == measures]
-
-    def display_unit(self, measures: str) -> Unit:
-        """The unit in which operators see a quantity: that of the first sensor to measure it.
-
-        An actual volume flow means something only at its own meter, so it is passed over.
-        """
-        for sensor in self.sensors:
-            if sensor.measures == measures and sensor.unit.dimension != "actual_flow":
-                return sensor.unit
-        return find_unit(*_USUAL_UNITS[measures], atmosphere=self.atmosphere)
-
-    def show(self, measures: str, value: float, *, difference: bool = False) -> str:
-        """An SI value as text in the display unit. A flow is given here in kg/s."""
-        unit = self.display_unit(measures)
-        if unit.dimension == "standard_flow":
-            value /= self.gas.standard_density
-        if not difference:
-            return f"{_rounded(unit.from_si(value))} {unit.name}"
-        name = unit.name[:-1] if unit.dimension == "pressure" else unit.name
-        return f"{_rounded(value / unit.scale)} {name}"
-
-
-def _rounded(number: float) -> str:
-    return f"{number:.0f}" if abs(number) >= 1000 else f"{number:.4g}"

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from twin.errors import InputError
-from twin.site.curves import CurvePoint, read_curves, speed_lines
+from twin.site.curves import CurvePoint, speed_lines
 from twin.site.elements import Link
 from twin.site.fields import Fraction, Power, Pressure, Share, Speed, Temperature
 
@@ -52,12 +52,12 @@ class Compressor(Link):
     def _file_or_points(
         cls, value: Any, points: ValidatorFunctionWrapHandler, info: ValidationInfo
     ) -> tuple[CurvePoint, ...]:
-        if isinstance(value, str | Path):
-            path = (info.context.folder if info.context else Path()) / value
+        if isinstance(value, str | Path) and info.context:
+            path = info.context.folder / value
             if not path.is_file():
                 raise ValueError(f"there is no file {path}")
             try:
-                curves = read_curves(path)
+                curves = info.context.read_curves(path)
             except InputError as error:
                 raise ValueError("; ".join(map(str, error.problems[:5]))) from error
         else:

@@ -38,6 +38,7 @@ class FileContext:
     """What a field needs from the rest of its file. It is the validation context."""
 
     folder: Path
+    read_curves: Callable[[Path], Any]
     atmosphere: float = ATMOSPHERE
     standard_density: Callable[[], float] | None = None
 

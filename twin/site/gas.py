@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -46,13 +45,6 @@ class GasSpec(Table):
     viscosity: Annotated[Positive, Quantity("viscosity")] | None = None
     thermal: bool = False
     wet: bool = False
-
-    @cached_property
-    def standard_density(self) -> float:
-        """In kg per Sm3, at 15 degC and 101,325 Pa."""
-        from twin.gas import make_gas
-
-        return make_gas(self).standard_density
 
     @model_validator(mode="after")
     def _keys_suit_the_model(self) -> Self:

@@ -23,7 +23,7 @@ from twin.site.alerts import Subscriber, matches
 
 if TYPE_CHECKING:
     from layers.data.journal import Journal
-    from layers.data.publisher import Publisher
+    from layers.data.mqtt.publisher import Publisher
 
 _GRACE = 1.0
 """Seconds that a send under way is given at a stop. If it takes longer, it is repeated later."""

@@ -14,7 +14,7 @@ from twin.errors import TwinError
 from twin.site.alerts import Subscriber
 
 if TYPE_CHECKING:
-    from layers.data.publisher import Publisher
+    from layers.data.mqtt.publisher import Publisher
 
 TIMEOUT = 5.0
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 
 from twin.errors import InputError
-from twin.files.text import UNDECODED, read_text
+from twin.files.text import read_text
 from twin.site.alerts import Secret
+from twin.text import UNDECODED
 
 _LARGEST_FILE = 2**20
 

@@ -9,8 +9,10 @@ from pydantic import BaseModel
 
 from layers.application.page.layout import lay_out
 from layers.application.site_access import Json
-from twin.compressor.maps import fit_map
+from twin.display import display_unit
 from twin.forecast.limits import pressure_limits
+from twin.gas import make_gas
+from twin.hydraulics.machine_map import fit_map
 from twin.site import Site
 from twin.site.compressor import Compressor
 from twin.site.elements import Link, Node, Pipe, Valve
@@ -60,9 +62,9 @@ def _unit(unit: Unit) -> Json:
 
 def _display_unit(site: Site, measures: str) -> Json:
     """The models give flows in kg/s, so a standard volume takes the density into its scale."""
-    unit = site.display_unit(measures)
+    unit = display_unit(site, measures)
     if unit.dimension == "standard_flow":
-        return _unit(unit) | {"scale": unit.scale * site.gas.standard_density}
+        return _unit(unit) | {"scale": unit.scale * make_gas(site.gas).standard_density}
     return _unit(unit)
 
 

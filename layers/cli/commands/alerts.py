@@ -20,7 +20,7 @@ from layers.cli.api_client import (
     site_path,
 )
 from layers.cli.common import JsonOption, duration_option, note, print_json, print_table
-from layers.cli.printable import printable
+from layers.cli.output.printable import printable
 from twin.errors import InputError, TwinError
 from twin.scan import Severity
 

@@ -13,15 +13,16 @@ import numpy as np
 import typer
 
 from layers.cli.common import JsonOption, SiteArgument, print_json, print_table
-from layers.cli.table_options import with_history_options
-from twin.compressor.backtest import METHODS, SCORED_SHARE, add_frozen, predict_history, score
+from layers.cli.options.tables import with_history_options
+from twin.display import show
 from twin.errors import InputError
 from twin.files.csv_out import write_csv
-from twin.files.history import read_scans
-from twin.files.options import TableOptions
+from twin.files.history.reader import read_scans
 from twin.files.site_file import load_site
-from twin.files.times import find_zone
+from twin.files.tables.options import TableOptions
+from twin.offline.backtest import METHODS, SCORED_SHARE, add_frozen, predict_history, score
 from twin.site import Site
+from twin.times import find_zone
 
 _PRESSURES = ("measured", "physics", "hybrid", "low", "high", "last_value", "frozen", "tracker")
 _TEMPERATURES = ("measured_k", "physics_k", "hybrid_k")
@@ -80,7 +81,7 @@ def _rows(site: Site, name: str, records: np.ndarray) -> Iterator[list[Any]]:
 
 
 def _draw(site: Site, scored: dict[str, np.ndarray], path: Path) -> None:
-    from twin.compressor.chart import draw_backtest
+    from twin.offline.backtest_chart import draw_backtest
 
     if not (drawn := {name: records for name, records in scored.items() if len(records)}):
         raise InputError("there are no scored rows to draw")
@@ -89,7 +90,9 @@ def _draw(site: Site, scored: dict[str, np.ndarray], path: Path) -> None:
 
 def _print_scores(site: Site, scores: list[tuple[str, dict[str, Any]]]) -> None:
     def cell(measures: str, error: float | None) -> str:
-        return "-" if error is None else site.show(measures, float(f"{error:.3g}"), difference=True)
+        return (
+            "-" if error is None else show(site, measures, float(f"{error:.3g}"), difference=True)
+        )
 
     print_table(
         f"Discharge pressure: mean absolute error on the last {100 * SCORED_SHARE:g} % of the rows",

@@ -8,10 +8,11 @@ from typing import Annotated, Any
 import typer
 
 from layers.cli.common import JsonOption, SiteArgument, print_json
-from layers.cli.connections import connection_options
-from layers.cli.steady import note_fast_gas, outside_limits, print_warnings
-from layers.data.broker import Broker
+from layers.cli.options.connections import connection_options
+from layers.cli.output.steady import note_fast_gas, outside_limits, print_warnings
+from layers.data.mqtt.broker import Broker
 from twin.diagnosis.observability import unobservable
+from twin.display import show
 from twin.errors import SolveError
 from twin.files.site_file import load_site
 from twin.hydraulics import Hydraulics, State
@@ -67,7 +68,9 @@ def _print_report(site: Site, state: State, report: dict[str, Any]) -> None:
     counts = {"node": report["nodes"], **report["links"], "sensor": report["sensors"]}
     listed = (f"{n} {kind.replace('_', ' ')}{'s' * (n != 1)}" for kind, n in counts.items())
     print(f"{site.name} is a valid site: {', '.join(listed)}.")
-    lowest, highest = (site.show("pressure", p) for p in (min(state.pressure), max(state.pressure)))
+    lowest, highest = (
+        show(site, "pressure", p) for p in (min(state.pressure), max(state.pressure))
+    )
     print(f"Its steady pressures run from {lowest} to {highest}.")
     print_warnings(site, state)
     if report["unobservable"]:

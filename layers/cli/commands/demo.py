@@ -20,15 +20,16 @@ from device_sim.playback import Record, paced, records
 from layers.application.api.access import DEFAULT_ADDRESS, Tokens
 from layers.application.api.server import HttpServer
 from layers.cli.common import JsonOption, note, print_json
-from layers.cli.connections import connection_options
-from layers.cli.demo_screen import DemoScreen
-from layers.cli.raised import print_alerts, raised_alerts
-from layers.cli.sending import publish_records
-from layers.cli.service.site import Settings, SiteService
-from layers.cli.stopping import stop_request
-from layers.data.broker import Broker
-from layers.data.embedded import EmbeddedBroker
-from layers.data.influx_api import InfluxTarget
+from layers.cli.options.connections import connection_options
+from layers.cli.output.demo_screen import DemoScreen
+from layers.cli.output.raised import print_alerts
+from layers.data.influx.api import InfluxTarget
+from layers.data.mqtt.broker import Broker
+from layers.data.mqtt.embedded import EmbeddedBroker
+from layers.service.raised import raised_alerts
+from layers.service.sending import publish_records
+from layers.service.site import Settings, SiteService
+from layers.service.stopping import stop_request
 from twin.errors import InputError, TwinError
 from twin.files.site_file import EXAMPLES, load_site
 from twin.site import Site

@@ -15,6 +15,7 @@ from layers.cli.common import (
     print_json,
     print_table,
 )
+from twin.display import display_unit, show
 from twin.files.site_file import load_site
 from twin.forecast import look_ahead_from_file
 from twin.forecast.ahead import duration_text
@@ -66,7 +67,7 @@ def _ask(url: str | None, site: Site, changes: list[str], seconds: float) -> dic
 
 
 def _print(site: Site, forecast: dict[str, Any]) -> None:
-    unit = site.display_unit("pressure")
+    unit = display_unit(site, "pressure")
     rows = [
         (name, *(_figure(unit.from_si(p)) for p in (pa[0], pa[-1], min(pa), max(pa))))
         for name, node in forecast["nodes"].items()
@@ -76,7 +77,7 @@ def _print(site: Site, forecast: dict[str, Any]) -> None:
     title = f"Pressure in {unit.name}, from the {forecast['start']}"
     print_table(title, ("node", "now", reached, "lowest", "highest"), rows)
     for crossing in forecast["crossings"]:
-        limit = f"{crossing['limit']} limit of {site.show('pressure', crossing['limit_pa'])}"
+        limit = f"{crossing['limit']} limit of {show(site, 'pressure', crossing['limit_pa'])}"
         when = f"in {duration_text(crossing['in_s'])}" if crossing["in_s"] else "already"
         print(f"{crossing['asset']} is past its {limit} {when}.")
     if forecast["failure"]:

@@ -16,8 +16,8 @@ from layers.cli.networks import (
     print_assumptions,
     write_site_file,
 )
-from twin.files.networks import load_network
-from twin.files.site_writer import dump_site
+from twin.files.networks.reader import load_network
+from twin.files.site.writer import dump_site
 
 
 def command(

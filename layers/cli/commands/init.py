@@ -23,7 +23,7 @@ def command(
     """Write a commented site file, with three pipes and their sensors, to start from."""
     path = file / "site.toml" if file.is_dir() else file
     write_site_file(
-        path, files("twin.files").joinpath("starter.toml").read_text("utf-8"), force=force
+        path, files("twin.files.site").joinpath("starter.toml").read_text("utf-8"), force=force
     )
     if json:
         print_json({"file": str(path)})

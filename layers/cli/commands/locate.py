@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from layers.cli.common import JsonOption, SiteArgument, print_json, print_table
-from layers.cli.table_options import with_table_options
+from layers.cli.options.tables import with_table_options
 from twin.blockage.location import Method
 from twin.blockage.survey import Located, Survey, survey
-from twin.blockage.tests_file import line_under_test, read_tests
-from twin.files.options import TableOptions
 from twin.files.site_file import load_site
+from twin.files.tables.options import TableOptions
+from twin.files.tables.shut_in_tests import line_under_test, read_tests
 
 
 @with_table_options

@@ -7,9 +7,11 @@ from typing import Annotated
 import typer
 
 from layers.cli.common import JsonOption, SiteArgument, print_json, print_table
-from twin.compressor.advice import Json, Present, advise, parallel_groups, planned_point
+from twin.compressor.dispatch.advice import Json, Present, advise, parallel_groups, planned_point
+from twin.display import show
 from twin.errors import InputError, Problem
 from twin.files.site_file import load_site
+from twin.gas import make_gas
 from twin.site import Site
 from twin.site.gas import COLDEST, HOTTEST
 from twin.units import parse_quantity
@@ -71,7 +73,9 @@ def _quantity(site: Site, name: str, text: str) -> float:
         raise InputError([Problem(flag, f"{text!r} is not above zero in absolute terms")])
     if name == "t1" and not COLDEST <= value <= HOTTEST:
         raise InputError([Problem(flag, f"{text!r} is not within {COLDEST} to {HOTTEST} K")])
-    return value * site.gas.standard_density if unit.dimension == "standard_flow" else value
+    return (
+        value * make_gas(site.gas).standard_density if unit.dimension == "standard_flow" else value
+    )
 
 
 def _live_point(site: Site, url: str) -> Present:
@@ -88,10 +92,10 @@ def _print_advice(site: Site, station: Json) -> None:
     title = ", ".join(station["compressors"])
     if duty := station.get("duty"):
         title += (
-            f": {site.show('flow', duty['flow_kg_s'])} "
-            f"from {site.show('pressure', duty['suction_pa'])} "
-            f"and {site.show('temperature', duty['suction_k'])} "
-            f"to {site.show('pressure', duty['discharge_pa'])}"
+            f": {show(site, 'flow', duty['flow_kg_s'])} "
+            f"from {show(site, 'pressure', duty['suction_pa'])} "
+            f"and {show(site, 'temperature', duty['suction_k'])} "
+            f"to {show(site, 'pressure', duty['discharge_pa'])}"
         )
     print(title)
     machines = [
@@ -115,11 +119,11 @@ def _cells(site: Site, machine: Json) -> tuple[str, ...]:
         return ("stopped",)
     return (
         f"{machine['speed_rpm']:.0f}",
-        site.show("flow", machine["flow_kg_s"]),
+        show(site, "flow", machine["flow_kg_s"]),
         f"{machine['power_w'] / 1e3:.0f}",
         f"{100 * machine['efficiency']:.1f} %",
         f"{100 * machine['surge_margin']:.0f} %",
-        site.show("temperature", machine["discharge_k"]),
+        show(site, "temperature", machine["discharge_k"]),
     )
 
 

@@ -10,7 +10,7 @@ import typer
 from layers.application.site_access import Json
 from layers.cli.api_client import DEFAULT_URL, ApiClient, SiteOption, UrlOption, is_bare, site_path
 from layers.cli.common import JsonOption, note, print_json, print_table
-from layers.cli.printable import printable
+from layers.cli.output.printable import printable
 
 command = typer.Typer(rich_markup_mode=None)
 _CENTURY = 100 * 365.25 * 86_400

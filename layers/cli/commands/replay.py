@@ -10,18 +10,18 @@ import typer
 from device_sim.playback import paced
 from layers.application.site_access import Json
 from layers.cli.common import JsonOption, SiteArgument, note, print_json
-from layers.cli.connections import connection_options
-from layers.cli.raised import print_alerts
-from layers.cli.sending import publish_records
-from layers.cli.service.offline import run_offline
-from layers.cli.stopping import stop_request
-from layers.cli.table_options import with_history_options
-from layers.data.broker import Broker
-from layers.data.influx_api import InfluxTarget
+from layers.cli.options.connections import connection_options
+from layers.cli.options.tables import with_history_options
+from layers.cli.output.raised import print_alerts
+from layers.data.influx.api import InfluxTarget
+from layers.data.mqtt.broker import Broker
+from layers.service.offline import run_offline
+from layers.service.sending import publish_records
+from layers.service.stopping import stop_request
 from twin.errors import InputError, TwinError
-from twin.files.history import read_history
-from twin.files.options import TableOptions
+from twin.files.history.reader import read_history
 from twin.files.site_file import load_site
+from twin.files.tables.options import TableOptions
 
 
 @connection_options

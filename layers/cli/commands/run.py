@@ -13,16 +13,16 @@ from layers.application.api.access import DEFAULT_ADDRESS, Tokens
 from layers.application.api.server import HttpServer
 from layers.application.site_access import SiteAccess
 from layers.cli.common import note
-from layers.cli.connections import connection_options
-from layers.cli.service.host import Call, access_through, log_to_terminal
-from layers.cli.service.ray_actors import on_ray
-from layers.cli.service.site import Settings
-from layers.cli.service.workers import on_this_machine
-from layers.cli.stopping import stop_request
-from layers.data.broker import Broker
+from layers.cli.options.connections import connection_options
 from layers.data.data_dir import DEFAULT_DATA_DIR
-from layers.data.embedded import EmbeddedBroker
-from layers.data.influx_api import InfluxTarget
+from layers.data.influx.api import InfluxTarget
+from layers.data.mqtt.broker import Broker
+from layers.data.mqtt.embedded import EmbeddedBroker
+from layers.service.host import Call, access_through, log_to_terminal
+from layers.service.ray_actors import on_ray
+from layers.service.site import Settings
+from layers.service.stopping import stop_request
+from layers.service.workers import on_this_machine
 from twin.errors import InputError, TwinError
 from twin.files.site_file import load_site
 from twin.site import Site

@@ -15,10 +15,10 @@ from device_sim.plant import Plant
 from device_sim.playback import paced, records
 from device_sim.realism import FIELD, Realism
 from layers.cli.common import JsonOption, SiteArgument, duration_option, note, print_json
-from layers.cli.connections import connection_options
-from layers.cli.sending import publish_records
-from layers.cli.stopping import stop_request
-from layers.data.broker import Broker
+from layers.cli.options.connections import connection_options
+from layers.data.mqtt.broker import Broker
+from layers.service.sending import publish_records
+from layers.service.stopping import stop_request
 from twin.errors import InputError
 from twin.files.site_file import load_site
 

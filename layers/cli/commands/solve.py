@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from layers.cli.common import JsonOption, print_json
 from layers.cli.networks import NetworkArgument, ScenarioOption, print_assumptions
-from layers.cli.steady import describe_state, note_fast_gas, print_state
+from layers.cli.output.steady import describe_state, note_fast_gas, print_state
 from twin.errors import SolveError
-from twin.files.networks import load_network
+from twin.files.networks.reader import load_network
 from twin.hydraulics import Hydraulics
 
 

@@ -6,13 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from layers.cli.common import JsonOption, SiteArgument, note, print_json, print_table
-from layers.cli.table_options import with_table_options
+from layers.cli.options.tables import with_table_options
 from twin.black_powder.advice import Advice
 from twin.black_powder.inversion import Estimate, Method
-from twin.black_powder.readings_file import read_readings
 from twin.black_powder.steady import SourceReport, find_sources
-from twin.files.options import TableOptions
+from twin.display import display_unit, show
 from twin.files.site_file import load_site
+from twin.files.tables.dust_readings import read_readings
+from twin.files.tables.options import TableOptions
 from twin.site import Site
 from twin.units import Unit
 
@@ -35,8 +36,8 @@ def command(
     report = find_sources(loaded, values, method)
     if report.unexplained:
         misses = ", ".join(
-            f"{name} reads {loaded.show('black_powder', values[name])} where the best fit gives"
-            f" {loaded.show('black_powder', fitted)}"
+            f"{name} reads {show(loaded, 'black_powder', values[name])} where the best fit gives"
+            f" {show(loaded, 'black_powder', fitted)}"
             for name, fitted in report.unexplained.items()
         )
         note(
@@ -50,7 +51,7 @@ def command(
 
 
 def _document(site: Site, report: SourceReport) -> dict[str, Any]:
-    unit, advice = site.display_unit("black_powder"), report.advice
+    unit, advice = display_unit(site, "black_powder"), report.advice
     groups = {name: list(group.sources) for group in report.groups for name in group.sources}
     return {
         "unit": unit.name,
@@ -77,7 +78,7 @@ def _in_unit(estimate: Estimate, unit: Unit) -> dict[str, Any]:
 
 
 def _print(site: Site, report: SourceReport) -> None:
-    unit = site.display_unit("black_powder")
+    unit = display_unit(site, "black_powder")
 
     def cells(estimate: Estimate) -> list[str]:
         values = _in_unit(estimate, unit).values()

@@ -11,16 +11,16 @@ from typing import Annotated, Any
 import typer
 
 from layers.cli.common import JsonOption, SiteArgument, print_json, print_table
-from layers.cli.table_options import with_history_options
+from layers.cli.options.tables import with_history_options
 from layers.data.data_dir import DEFAULT_DATA_DIR, site_folder
 from layers.data.journal import JournalReader
 from layers.model.scans import ScanAssembler
-from twin.compressor import training
-from twin.compressor.weights import WeightStore
+from twin.compressor.hybrid.weights import WeightStore
 from twin.errors import InputError
-from twin.files.history import read_scans
-from twin.files.options import TableOptions
+from twin.files.history.reader import read_scans
 from twin.files.site_file import load_site
+from twin.files.tables.options import TableOptions
+from twin.offline import training
 from twin.scan import Scan
 from twin.site import Site
 

@@ -1,1 +1,1 @@
-"""Wires the layers into a running site, and sites into a fleet."""
+"""The import path that `tests/release/make_stored.py` pins. The service is `layers.service`."""

@@ -1,0 +1,1 @@
+"""Connections to the broker, and the way from it into the journal."""

@@ -1,0 +1,109 @@
+"""Keeps a site running wherever it is placed, and reaches it from the API's process."""
+
+from __future__ import annotations
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, cast
+
+from threadpoolctl import threadpool_limits
+
+from layers.application.site_access import SiteAccess
+from layers.data.trouble import Trouble
+from layers.service.site import Settings, SiteService
+from twin.errors import TwinError
+from twin.site import Site
+
+_RETRY_EVERY = 5.0
+
+_log = logging.getLogger(__name__)
+
+Call = Callable[[str, tuple[Any, ...]], Any]
+"""Calls a `SiteAccess` method by name."""
+
+
+def log_to_terminal() -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    logging.getLogger("layers").setLevel(logging.INFO)
+
+
+def prepare_worker() -> None:
+    """Readies a process to host sites for its parent.
+
+    A worker that outlived its parent would keep its sites locked where nobody can reach them.
+    """
+    log_to_terminal()
+    threadpool_limits(1)  # The matrices are small: more threads only get in each other's way.
+    parent = os.getppid()
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+class SiteHost:
+    """A site that is running, or the reason why not. One that cannot start is tried again."""
+
+    def __init__(self, site: Site, settings: Settings) -> None:
+        self._site, self._settings = site, settings
+        self._service: SiteService | None = None
+        self._failure: str | None = None
+        self._closed = False
+        self._lock = threading.Lock()
+        if not self._start():
+            threading.Thread(target=self._keep_trying, daemon=True).start()
+
+    def _start(self) -> bool:
+        with self._lock:
+            try:
+                if not self._closed:
+                    self._service = SiteService(self._site, self._settings)
+                self._failure = None
+            except Exception as error:
+                if not isinstance(error, TwinError | OSError) and self._failure is None:
+                    _log.exception("%s could not start", self._site.name)
+                self._failure = str(error)
+            return self._failure is None
+
+    def _keep_trying(self) -> None:
+        """The first failure is for the caller to report. One that lasts is logged."""
+        trouble = Trouble(self._site.name)
+        time.sleep(_RETRY_EVERY)
+        while not self._start():
+            trouble.report(f"cannot start: {self._failure}")
+            time.sleep(_RETRY_EVERY)
+        if not self._closed:
+            _log.info("%s is running", self._site.name)
+
+    def call(self, method: str, arguments: tuple[Any, ...]) -> Any:
+        service = self._service
+        if service is None:
+            raise TwinError(
+                f"{self._site.name} is not running: {self._failure or 'it has stopped'}"
+            )
+        return getattr(service, method)(*arguments)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            service, self._service = self._service, None
+        if service:
+            service.close()
+
+
+class _Remote:
+    def __init__(self, call: Call) -> None:
+        self._call = call
+
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        return lambda *arguments: self._call(method, arguments)
+
+
+def access_through(call: Call) -> SiteAccess:
+    return cast(SiteAccess, _Remote(call))

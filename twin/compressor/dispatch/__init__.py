@@ -1,0 +1,1 @@
+"""Sharing a duty between parallel machines."""

@@ -1,0 +1,1 @@
+"""Degradation and surge, judged against what does not learn."""

@@ -1,0 +1,1 @@
+"""Physics corrected by a back-propagation network, and its online learning."""

@@ -1,0 +1,1 @@
+"""Recorded readings, as historians export them."""

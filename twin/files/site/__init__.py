@@ -1,0 +1,1 @@
+"""The site file: its syntax, spelling, rules and faults, and its writer."""

@@ -1,0 +1,1 @@
+"""Work on recorded history: training and backtests."""

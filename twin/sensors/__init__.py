@@ -1,0 +1,1 @@
+"""What a reading is worth: noise, spikes, frozen and stale values."""

@@ -1,0 +1,32 @@
+"""Users' text on its way into a message, and the log of what was assumed about it."""
+
+from __future__ import annotations
+
+import logging
+import re
+
+from twin.errors import InputError, Problem
+
+notes = logging.getLogger("twin.files")
+"""Says what a reader assumed or left out. Unless logging is set up, it goes to standard error."""
+
+CODE_PAGES = (
+    "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874",
+    "cp932", "gbk", "cp949", "cp950",
+)  # fmt: skip
+UNDECODED = re.compile("[\udc80-\udcff]")
+"""Bytes that were not UTF-8, which a reader keeps as lone surrogates."""
+
+
+def refuse(place: object, cause: str) -> InputError:
+    return InputError([Problem(str(place), cause)])
+
+
+def in_code_page(text: str, code_page: str) -> str:
+    return text.encode("utf-8", "surrogateescape").decode(code_page, "replace")
+
+
+def quoted(text: object) -> str:
+    """A user's text for a message: short, and with control characters spelled out."""
+    words = UNDECODED.sub("?", str(text))
+    return repr(words if len(words) <= 60 else words[:57] + "...")
