@@ -22,11 +22,13 @@ class Scan:
     `time` is seconds since the epoch, by the readings' own clocks, and rises from scan to scan.
     A slow sensor's last reading stays in `values` while it is current; `held` names those that
     have not been measured again since the last scan. A missing or bad sensor is absent.
+    `times` says when each value was measured, where that was before `time`.
     """
 
     time: float
     values: Mapping[str, float]
     held: Set[str] = frozenset()
+    times: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)

@@ -195,7 +195,7 @@ class ScanAssembler:
     def _scan(self, time: float) -> Scan:
         time = time if time > self.time else self.time + _LEAST_STEP
         self.time, self._extra_scan_at, self._roll = time, math.inf, None
-        values, held = {}, set()
+        values, held, times = {}, set(), {}
         for sensor in self._site.sensors:
             channel = self.channels[sensor.id]
             age = time - channel.time
@@ -204,10 +204,12 @@ class ScanAssembler:
             if channel.good and (fresh or age < channel.current_for(sensor, self._interval)):
                 assert channel.value is not None
                 values[sensor.id] = channel.value
+                if age > 0:
+                    times[sensor.id] = channel.time
                 if channel.used:
                     held.add(sensor.id)
             channel.used = True
-        return Scan(time, values, held)
+        return Scan(time, values, held, times)
 
     def snapshot(self) -> Snapshot:
         return {
