@@ -10,10 +10,11 @@ import numpy as np
 from twin.display import show
 from twin.hydraulics import State
 from twin.hydraulics.metering import Metering
-from twin.model import Board, Snapshot
+from twin.model import Board
 from twin.scan import Finding, Scan, Severity
 from twin.site import Regulator, Site
-from twin.standing import gathered, restored, stored
+from twin.snapshots import Lasting, kept
+from twin.standing import gathered
 from twin.units import to_si
 
 _PSI = to_si("1 psi", "pressure_difference")
@@ -35,12 +36,15 @@ def hydrate_temperature(pressure: Any, specific_gravity: float) -> Any:
     return (13.47 * ln_p + 34.27 * ln_g - 1.675 * ln_p * ln_g - 20.35 + 459.67) / 1.8
 
 
-class HydrateWatch:
+class HydrateWatch(Lasting):
     """Judges each node, together with the pipes that end there, on a site with `gas.wet`.
 
     A good temperature sensor at a node counts before the model. On an isothermal site, the
     cooling across each regulator is added here, as that is where hydrates form first.
     """
+
+    _readings: dict[str, tuple[float, float]] = kept(by="_thermometers")
+    _findings: list[Finding] = kept(by="_site.node_index")
 
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -50,8 +54,8 @@ class HydrateWatch:
             s.id: metering.node_of(s) for s in site.sensors if s.measures == "temperature"
         }
         self._regulators = [i for i, link in enumerate(site.links) if isinstance(link, Regulator)]
-        self._readings: dict[str, tuple[float, float]] = {}
-        self._findings: list[Finding] = []
+        self._readings = {}
+        self._findings = []
 
     def step(self, scan: Scan, board: Board) -> Sequence[Finding]:
         if not self._wet or board.network is None:
@@ -73,13 +77,9 @@ class HydrateWatch:
         self._findings = gathered(list(found.values()), self._findings)
         return self._findings
 
-    def snapshot(self) -> Snapshot:
-        return {"findings": stored(self._findings), "readings": dict(self._readings)}
-
-    def restore(self, snapshot: Snapshot) -> None:
-        self._findings = restored(self._site, snapshot["findings"]) if self._wet else []
-        readings = snapshot["readings"].items()
-        self._readings = {s: (time, t) for s, (time, t) in readings if s in self._thermometers}
+    def after_restore(self) -> None:
+        if not self._wet:
+            self._findings = []
 
     def _temperatures(self, state: State, scan: Scan, board: Board) -> np.ndarray:
         measured: dict[int, float] = {}

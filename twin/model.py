@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from twin.scan import Finding, Results, Row, Scan
 
@@ -25,6 +25,15 @@ class NetworkEstimate:
     state: State
 
 
+class Bed(NamedTuple):
+    """The black powder in a pipe: kg, its height in m if spread evenly, and the pipe's place on
+    the pigging list, from 1."""
+
+    mass: float
+    height: float
+    rank: int
+
+
 @dataclass(slots=True)
 class Board:
     """What the models of one site tell each other. It lasts from scan to scan.
@@ -43,8 +52,8 @@ class Board:
     """None while there is no estimate."""
     faulty_sensors: set[str] = field(default_factory=set)
     """Sensors that diagnosis has left out."""
-    deposit_notes: dict[str, str] = field(default_factory=dict)
-    """By pipe: a sentence on its black powder bed, as evidence for a blockage."""
+    beds: dict[str, Bed] = field(default_factory=dict)
+    """By pipe, where the black powder is deep enough to bear on a blockage."""
     results: Results = field(default_factory=dict)
 
     def row(self, table: str, asset: str) -> Row:
@@ -52,7 +61,10 @@ class Board:
 
 
 class Model(Protocol):
-    """A model is built from a `Site`. Given the same scans it gives the same answers."""
+    """A model is built from a `Site`. Given the same scans it gives the same answers.
+
+    It gets `snapshot` and `restore` from `Lasting` in `twin.snapshots`.
+    """
 
     def step(self, scan: Scan, board: Board) -> Sequence[Finding]:
         """Takes a scan and returns every finding that holds, new or not.

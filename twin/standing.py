@@ -6,9 +6,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from twin.hydraulics.failures import listed
-from twin.model import Snapshot
 from twin.scan import SEVERITIES, Finding
-from twin.site import Site
 
 
 def gathered(worst_first: Sequence[Finding], earlier: Sequence[Finding]) -> list[Finding]:
@@ -30,15 +28,3 @@ def gathered(worst_first: Sequence[Finding], earlier: Sequence[Finding]) -> list
         explains=tuple((finding.kind, finding.asset) for finding in others),
     )
     return [leader, *others]
-
-
-def stored(findings: Sequence[Finding]) -> list[Snapshot]:
-    return [dataclasses.asdict(finding) for finding in findings]
-
-
-def restored(site: Site, rows: Sequence[Snapshot]) -> list[Finding]:
-    return [
-        dataclasses.replace(Finding(**row), explains=tuple(map(tuple, row["explains"])))
-        for row in rows
-        if row["asset"] in site.node_index
-    ]

@@ -109,7 +109,6 @@ class Twin:
             "models": {name: model.snapshot() for name, model in self._models.items()},
             "head_scale": dict(board.head_scale),
             "faulty_sensors": sorted(board.faulty_sensors),
-            "deposit_notes": dict(board.deposit_notes),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -121,7 +120,7 @@ class Twin:
         board = self._board
         board.network = self._network.estimate()
         board.head_scale = {k: v for k, v in snapshot["head_scale"].items() if k in links}
-        board.deposit_notes = {k: v for k, v in snapshot["deposit_notes"].items() if k in links}
+        board.beds = self._powder.beds
         board.faulty_sensors = set(snapshot["faulty_sensors"]) & self.site.sensor_by_id.keys()
 
 

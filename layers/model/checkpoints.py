@@ -14,7 +14,7 @@ from twin.errors import InputError
 from twin.model import Snapshot
 from twin.snapshots import pack, unpack
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 PIG_RUNS_FORMAT = 1
 TRENDS_FORMAT = 1
 

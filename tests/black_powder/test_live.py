@@ -193,7 +193,7 @@ def test_beds_follow_the_plant_and_a_pig_clears_one():
     assert first["mass_kg"] == pytest.approx(2 / 3 * width * height * 1e4 * 2500, rel=1e-3)
     to_go = 48 * HOUR * ((1e-4 / height) ** 1.5 - 1)
     assert first["due_in_s"] == pytest.approx(to_go, rel=0.05)
-    assert first["rank"] == 1 and "number 1" in run.board.deposit_notes["P1"]
+    assert first["rank"] == 1 and run.board.beds["P1"] == (first["mass_kg"], height, 1)
     customer = run.row("filter", "M1")
     assert customer["load_kg"] == pytest.approx(customer["rate_kg_s"] * 47 * HOUR, rel=0.05)
     assert list(run.board.results["filter"]) == [f"M{k}" for k in range(1, 9)]
@@ -202,7 +202,7 @@ def test_beds_follow_the_plant_and_a_pig_clears_one():
     run.go(1)
     assert run.row("deposit", "P1")["mass_kg"] < first["mass_kg"] / 40
     assert run.row("deposit", "P1")["due_in_s"] > first["due_in_s"] + 40 * HOUR
-    assert "P1" not in run.board.deposit_notes
+    assert "P1" not in run.board.beds
     with pytest.raises(InputError, match="no pipe 'S1'"):
         run.model.record_pig_run("S1", run.time)
 

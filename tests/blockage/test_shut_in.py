@@ -102,4 +102,4 @@ def test_ends_shut_a_minute_apart_give_no_position():
 
 
 def test_pipes_that_cannot_be_shut_in_alone_are_not_watched():
-    assert ShutInModel(load_site("trunk-line")).snapshot() == {}
+    assert ShutInModel(load_site("trunk-line")).snapshot()["pipes"] == {}

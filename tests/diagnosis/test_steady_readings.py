@@ -7,6 +7,7 @@ import pytest
 
 from tests.diagnosis.line import line_scans, line_site
 from tests.diagnosis.watching import Watch, candidates
+from twin.model import Bed
 from twin.scan import Scan
 
 
@@ -121,9 +122,9 @@ def test_a_blockage_cites_the_deposit_and_explains_the_limit_that_it_breaks():
         sensors=[s.model_copy(update={"low": lows.get(s.id)}) for s in site.sensors]
     )
     watch = Watch(site)
-    watch.board.deposit_notes["P2"] = "It holds a bed of black powder."
+    watch.board.beds["P2"] = Bed(120.0, 0.002, 1)
     finding = watch.take(line_scans(site, 35, blocked("P2", 4, 20))).only("blockage", "P2")
-    assert "It holds a bed of black powder." in finding.message
+    assert "120.0 kg in P2, a bed of 2.0 mm" in finding.message
     assert [asset for kind, asset in finding.explains if kind == "limit"] == ["PT3"]
 
 

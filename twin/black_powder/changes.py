@@ -19,6 +19,7 @@ import numpy as np
 from twin.black_powder.flows import Array
 from twin.black_powder.transport import ratio
 from twin.black_powder.window import ROUNDS, Samples, Window
+from twin.snapshots import Lasting, kept
 
 _OPENS_AT_SIGMAS = 5.0
 _FEWEST_ROUNDS = 3
@@ -51,11 +52,13 @@ class Change:
     decided: bool = False
 
 
-class Changes:
+class Changes(Lasting):
     """The changes whose fronts are still within the window."""
 
+    open: list[Change] = kept()
+
     def __init__(self, window: Window, deposition_uncertainty: float) -> None:
-        self.open: list[Change] = []
+        self.open = []
         self._window = window
         self._uncertainty = deposition_uncertainty
 

@@ -6,22 +6,30 @@ import numpy as np
 
 from twin.black_powder.flows import Array, Flows, Piping
 from twin.black_powder.transport import Transport
-from twin.model import Snapshot
+from twin.model import Bed, Snapshot
 from twin.scan import Results, Row
 from twin.site import Site
+from twin.snapshots import Lasting, by_id, kept
 
 _GROWTH_OVER = 86_400.0
 _NEVER = 100 * 365 * 86_400.0
 # A bed is mentioned beside a blockage from this share of the height that calls for a pig.
-_WORTH_A_NOTE = 0.1
+_WORTH_A_MENTION = 0.1
 
 _ANGLES = np.concatenate([[0.0], np.geomspace(1e-3, 2 * np.pi, 2000)])
 # A level bed in a round bore: its share of the area and of the diameter, by the angle it spans.
 _AREAS, _HEIGHTS = (_ANGLES - np.sin(_ANGLES)) / (2 * np.pi), (1 - np.cos(_ANGLES / 2)) / 2
 
 
-class Deposits:
+class Deposits(Lasting):
     """`bed` is kg by particle size and link, counted from the twin's start or the last pig run."""
+
+    bed: Array = kept(by="_site.link_index", axis=1)
+    _growth: Array = kept(by="_site.link_index")
+    _filter_rate: Array = kept(by="_site.node_index")
+    _filter_load: Array = kept(by="_site.node_index")
+    _watched: float = kept()
+    _pigged: dict[str, float] = kept()
 
     def __init__(self, site: Site, piping: Piping) -> None:
         self._site, self._piping = site, piping
@@ -33,7 +41,7 @@ class Deposits:
         self._growth = np.zeros(len(site.links))
         self._filter_rate, self._filter_load = np.zeros((2, len(site.nodes)))
         self._watched = 0.0
-        self._pigged: dict[str, float] = {}
+        self._pigged = {}
         metered = {sensor.at for sensor in site.sensors if sensor.measures == "flow"}
         onward = {link.from_node for link in site.links}
         self._customers = [
@@ -71,59 +79,50 @@ class Deposits:
         }
         return {"deposit": self._pigging_list(), "filter": filters}
 
-    def _pigging_list(self) -> dict[str, Row]:
-        """Pipes rank by how soon they fall due, then by the height of their beds."""
+    def _beds(self) -> dict[str, tuple[Bed, float]]:
+        """Each pipe's bed, and the seconds until it is due a pig. The soonest due ranks first."""
         piping = self._piping
         mass, growth = self.bed.sum(axis=0)[piping.links], self._growth[piping.links]
         height = np.interp(mass / self._full, _AREAS, _HEIGHTS) * piping.diameter
         room = np.maximum(self._pigging_mass - mass, 0.0)
         due = np.minimum(room / np.maximum(growth, 1e-30), _NEVER)
-        rank = np.lexsort((-height, due)).argsort() + 1.0
+        rank = np.lexsort((-height, due)).argsort() + 1
+        beds = map(Bed, mass.tolist(), height.tolist(), rank.tolist())
+        ids = [pipe.id for pipe in piping.pipes]
+        return dict(zip(ids, zip(beds, due.tolist(), strict=True), strict=True))
+
+    def _pigging_list(self) -> dict[str, Row]:
         rows: dict[str, Row] = {}
-        for index, pipe in enumerate(piping.pipes):
-            row = rows[pipe.id] = {
-                "mass_kg": float(mass[index]),
-                "bed_height_m": float(height[index]),
-                "rate_kg_s": float(growth[index]),
-                "rank": float(rank[index]),
+        for pipe, (bed, due) in self._beds().items():
+            row = rows[pipe] = {
+                "mass_kg": bed.mass,
+                "bed_height_m": bed.height,
+                "rate_kg_s": self._growth.item(self._site.link_index[pipe]),
+                "rank": float(bed.rank),
             }
-            if due[index] < _NEVER:
-                row["due_in_s"] = float(due[index])
-            if pipe.id in self._pigged:
-                row["pigged_at_s"] = float(self._pigged[pipe.id])
+            if due < _NEVER:
+                row["due_in_s"] = due
+            if pipe in self._pigged:
+                row["pigged_at_s"] = float(self._pigged[pipe])
         return rows
 
-    def notes(self, pigging_list: dict[str, Row]) -> dict[str, str]:
-        """A sentence on each bed that is deep enough to bear on a blockage."""
-        least = _WORTH_A_NOTE * self._site.black_powder.pigging_height
-        return {
-            pipe: f"The black powder model puts {row['mass_kg']:,.1f} kg in {pipe}, a bed of"
-            f" {1e3 * float(row['bed_height_m']):.1f} mm if spread evenly; it is number"
-            f" {row['rank']:.0f} on the pigging list."
-            for pipe, row in pigging_list.items()
-            if float(row["bed_height_m"]) >= least
-        }
+    def deep_beds(self) -> dict[str, Bed]:
+        """The beds that are deep enough to bear on a blockage."""
+        least = _WORTH_A_MENTION * self._site.black_powder.pigging_height
+        return {pipe: bed for pipe, (bed, _) in self._beds().items() if bed.height >= least}
 
-    def snapshot(self) -> Snapshot:
-        return {
-            "links": [link.id for link in self._site.links],
-            "nodes": [node.id for node in self._site.nodes],
-            "by_link": np.vstack([self._growth, self.bed]),
-            "by_node": np.array([self._filter_rate, self._filter_load]),
-            "watched": self._watched,
-            "pigged": dict(self._pigged),
-        }
+    def after_restore(self) -> None:
+        """If the particle sizes were edited, each bed is shared out among the new ones."""
+        shares = [size.share for size in self._site.black_powder.sizes]
+        if len(self.bed) != len(shares):
+            self.bed = np.outer(shares, self.bed.sum(axis=0))
 
-    def restore(self, snapshot: Snapshot) -> None:
-        site = self._site
-        shares = np.array([size.share for size in site.black_powder.sizes])
-        for name, column in zip(snapshot["links"], snapshot["by_link"].T, strict=True):
-            if name in site.link_index:
-                link, bed = site.link_index[name], column[1:]
-                self._growth[link] = column[0]
-                self.bed[:, link] = bed if len(bed) == len(shares) else bed.sum() * shares
-        for name, column in zip(snapshot["nodes"], snapshot["by_node"].T, strict=True):
-            if name in site.node_index:
-                node = site.node_index[name]
-                self._filter_rate[node], self._filter_load[node] = column
-        self._watched, self._pigged = snapshot["watched"], dict(snapshot["pigged"])
+    def from_version_1(self, old: Snapshot) -> Snapshot:
+        links, by_link = old.pop("links"), old.pop("by_link")
+        nodes, by_node = old.pop("nodes"), old.pop("by_node")
+        return old | {
+            "growth": by_id(links, by_link[0]),
+            "bed": by_id(links, by_link[1:]),
+            "filter_rate": by_id(nodes, by_node[0]),
+            "filter_load": by_id(nodes, by_node[1]),
+        }

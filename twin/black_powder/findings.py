@@ -14,19 +14,22 @@ from twin.display import show
 from twin.scan import Finding
 from twin.site import Site
 from twin.site.sensors import Sensor
+from twin.snapshots import Lasting, kept
 
 _RAISED_AT_SIGMAS = 4.0
 # A standing alert holds until the evidence falls to this share of what raised it.
 _HOLDS_TO = 0.5
 
 
-class Judge:
+class Judge(Lasting):
     """Compares each source with its usual level and with its `high` limit."""
+
+    standing: dict[str, Finding] = kept(by="_ids")
 
     def __init__(self, site: Site, sensors: Sequence[Sensor]) -> None:
         self._site, self._sensors = site, sensors
         self._ids = [source.id for source in site.sources]
-        self.standing: dict[str, Finding] = {}
+        self.standing = {}
 
     def judge(self, now: float, found: Assessment, totals: Sequence[Estimate]) -> None:
         """A finding on a source that no sensor sees any longer stands as it was."""

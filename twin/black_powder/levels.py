@@ -7,7 +7,6 @@ own terms and may be negative, so that an error in the model cancels out of thei
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,12 +19,12 @@ from twin.black_powder.transport import ratio
 from twin.black_powder.window import Samples, Window, median
 from twin.model import Snapshot
 from twin.site.sensors import Sensor
+from twin.snapshots import Lasting, kept
 
 _LEARNING_ROUNDS = 36
 _USUAL_OVER = 30 * 86_400.0
 # The share of error in a sensor that no averaging removes.
 _BIAS = 0.03
-_ARRAYS = ("steady", "usual", "drift", "usual_log_gain", "rounds_seen")
 
 
 class Assessment(NamedTuple):
@@ -43,8 +42,16 @@ class Assessment(NamedTuple):
     changes: Sequence[Change]
 
 
-class Levels:
+class Levels(Lasting):
     """`drift` is the steady part less the usual level. It is held while a sensor is new."""
+
+    window: Window = kept()
+    changes: Changes = kept()
+    steady: Array = kept()
+    usual: Array = kept()
+    drift: Array = kept()
+    usual_log_gain: Array = kept()
+    rounds_seen: Array = kept()
 
     def __init__(self, sensors: Sequence[Sensor], sources: int, uncertainty: float) -> None:
         self.window = Window(sensors, sources)
@@ -124,17 +131,8 @@ class Levels:
                 variance[change.source] += change.size_sigma**2
         return steps, variance
 
-    def snapshot(self) -> Snapshot:
-        return {name: getattr(self, name).copy() for name in _ARRAYS} | {
-            "window": self.window.snapshot(),
-            "changes": [dataclasses.asdict(change) for change in self.changes.open],
-        }
-
-    def restore(self, snapshot: Snapshot) -> None:
-        for name in _ARRAYS:
-            setattr(self, name, np.array(snapshot[name]))
-        self.window.restore(snapshot["window"])
-        self.changes.open = [Change(**change) for change in snapshot["changes"]]
+    def from_version_1(self, old: Snapshot) -> Snapshot:
+        return old | {"changes": {"open": old["changes"]}}
 
 
 def _averaged(samples: Samples, residual: Array, variance: Array) -> tuple[Array, Array, Array]:

@@ -5,8 +5,6 @@ Dust moves slowly, so readings are gathered on every scan and the work is done o
 
 from __future__ import annotations
 
-import copy
-import dataclasses
 import hashlib
 from collections.abc import Sequence
 
@@ -21,10 +19,11 @@ from twin.black_powder.steady import SteadyDust
 from twin.black_powder.tracers import Arrivals, Tracers
 from twin.black_powder.transport import Grid, ratio
 from twin.errors import InputError
-from twin.model import Board, Snapshot
+from twin.model import Bed, Board, Snapshot
 from twin.scan import Finding, Results, Row, Scan
 from twin.site import Site
 from twin.site.elements import Pipe
+from twin.snapshots import Lasting, by_id, kept
 
 _SHORTEST_ROUND, _LONGEST_ROUND = 300.0, 3600.0
 _ROUNDS_A_JOURNEY = 24
@@ -33,8 +32,10 @@ _ROUNDS_BETWEEN_DOUBTS = 12
 _SETTINGS_THAT_MOVE_GAINS = {"sizes", "particle_density", "law", "deposition_factor", "split"}
 
 
-class BlackPowderModel:
+class BlackPowderModel(Lasting):
     """Does nothing on a site that lacks either sources or dust sensors."""
+
+    _watch: _Watch | None = kept()
 
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -53,15 +54,30 @@ class BlackPowderModel:
             self._watch.deposits.clear(pipe, time)
             self._watch.list_deposits()
 
-    def snapshot(self) -> Snapshot:
-        return self._watch.snapshot() if self._watch else {}
+    @property
+    def beds(self) -> dict[str, Bed]:
+        return self._watch.beds if self._watch else {}
 
-    def restore(self, snapshot: Snapshot) -> None:
-        if self._watch and snapshot:
-            self._watch.restore(snapshot)
+    def from_version_1(self, old: Snapshot) -> Snapshot:
+        return {"watch": old or None}
 
 
-class _Watch:
+class _Watch(Lasting):
+    """After an edit that moves the gains, the usual levels are learned afresh, but beds, standing
+    alerts and each source's rise above usual are kept."""
+
+    deposits: Deposits = kept()
+    _judge: Judge = kept()
+    _time: float | None = kept()
+    _rise: Array = kept(by="_ids")
+    _round: float = kept(while_same="_layout")
+    _gathered: list[list[float]] = kept(while_same="_layout")
+    _tracers: Tracers = kept(while_same="_layout")
+    _levels: Levels = kept(while_same="_layout")
+    _sources: Array = kept(while_same="_layout")
+    _doubts: Array = kept(while_same="_layout")
+    _source_rows: dict[str, Row] = kept(while_same="_layout")
+
     def __init__(self, site: Site) -> None:
         self._ids = [source.id for source in site.sources]
         self._grid = Grid(site)
@@ -71,13 +87,14 @@ class _Watch:
         self._levels = Levels(sensors, len(self._ids), site.black_powder.deposition_uncertainty)
         self._judge = Judge(site, sensors)
         self.deposits = Deposits(site, self._grid.piping)
-        self._gathered: list[list[float]] = [[] for _ in sensors]
-        self._time: float | None = None
+        self._gathered = [[] for _ in sensors]
+        self._time = None
         self._round = _SHORTEST_ROUND
-        self._sources = np.zeros(len(self._ids))
+        self._sources, self._rise = np.zeros((2, len(self._ids)))
         self._doubts = np.zeros((len(sensors), 0))
-        self._results: Results = {}
-        self._notes: dict[str, str] = {}
+        self._source_rows = {}
+        self._deposit_rows: Results = {}
+        self.beds: dict[str, Bed] = {}
 
     def step(self, scan: Scan, board: Board) -> Sequence[Finding]:
         if board.network is not None:
@@ -87,10 +104,10 @@ class _Watch:
             if due or (not self._levels.window.rounds and any(self._gathered)):
                 flows = self._grid.piping.flows(board.network.state, board.gas)
                 self._close_round(scan.time, flows)
-        for table, rows in self._results.items():
+        for table, rows in {"source": self._source_rows, **self._deposit_rows}.items():
             for asset, row in rows.items():
                 board.row(table, asset).update(row)
-        board.deposit_notes = self._notes
+        board.beds = self.beds
         return tuple(self._judge.standing.values())
 
     def _gather(self, scan: Scan, board: Board) -> None:
@@ -135,7 +152,8 @@ class _Watch:
         by_source, totals = inversion.estimates(sources, found.readings, found.sigma, shifts)
         if rounds >= 3:
             self._judge.judge(now, found, totals)
-        self._results["source"] = self._source_rows(found, by_source)
+        self._source_rows = self._rows(found, by_source)
+        self._rise = found.rise
 
     def _relative_doubts(self, flows: Flows) -> Array:
         """The share by which each error of deposition moves each reading. It changes slowly."""
@@ -143,7 +161,7 @@ class _Watch:
         shifts = dust.transport.at_sensors(dust.deposition_errors(self._sources))
         return ratio(shifts, (dust.gains @ self._sources)[:, None])
 
-    def _source_rows(self, found: Assessment, estimates: list[Estimate]) -> dict[str, Row]:
+    def _rows(self, found: Assessment, estimates: list[Estimate]) -> dict[str, Row]:
         """While a change could still be any of several sources, each one's interval spans it."""
         peers = {k: set(group.members) for group in found.inversion.groups for k in group.members}
         for change in found.changes:
@@ -170,47 +188,22 @@ class _Watch:
         return rows
 
     def list_deposits(self) -> None:
-        self._results |= self.deposits.results()
-        self._notes = self.deposits.notes(self._results["deposit"])
+        self._deposit_rows, self.beds = self.deposits.results(), self.deposits.deep_beds()
 
-    def snapshot(self) -> Snapshot:
-        rise = self._levels.drift + self._levels.steps()[0]
-        return {
-            "layout": self._layout,
-            "deposits": self.deposits.snapshot(),
-            "rise": dict(zip(self._ids, rise.tolist(), strict=True)),
-            "findings": [dataclasses.asdict(found) for found in self._judge.standing.values()],
-            "time": self._time,
-            "round": self._round,
-            "gathered": copy.deepcopy(self._gathered),
-            "tracers": list(self._tracers.fields),
-            "levels": self._levels.snapshot(),
-            "sources": self._sources,
-            "doubts": self._doubts,
-            "source_rows": self._results.get("source"),
-        }
-
-    def restore(self, snapshot: Snapshot) -> None:
-        """After an edit that moves the gains, the usual levels are learned afresh, but beds,
-        standing alerts and each source's rise above usual are kept."""
-        self.deposits.restore(snapshot["deposits"])
-        self._time = snapshot["time"]
-        self._judge.standing = {
-            found["asset"]: Finding(**(found | {"explains": ()}))
-            for found in snapshot["findings"]
-            if found["asset"] in self._ids
-        }
-        if snapshot["source_rows"] or self.deposits.bed.any():
+    def after_restore(self) -> None:
+        if self._source_rows or self.deposits.bed.any():
             self.list_deposits()
-        if snapshot["layout"] != self._layout:
-            self._levels.drift = np.array([snapshot["rise"].get(name, 0.0) for name in self._ids])
-            return
-        self._round, self._gathered = snapshot["round"], copy.deepcopy(snapshot["gathered"])
-        self._tracers.fields = list(snapshot["tracers"])
-        self._levels.restore(snapshot["levels"])
-        self._sources, self._doubts = snapshot["sources"], snapshot["doubts"]
-        if snapshot["source_rows"]:
-            self._results["source"] = snapshot["source_rows"]
+        if not self._levels.window.rounds:
+            self._levels.drift = self._rise.copy()
+
+    def from_version_1(self, old: Snapshot) -> Snapshot:
+        standing = {finding["asset"]: finding for finding in old.pop("findings")}
+        return old | {
+            "judge": {"standing": standing},
+            "rise": by_id(old["rise"], np.array(list(old["rise"].values()))),
+            "tracers": {"fields": old["tracers"]},
+            "source_rows": old["source_rows"] or {},
+        }
 
 
 def _fingerprint(site: Site) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from twin.black_powder.flows import Array, Flows
 from twin.black_powder.transport import Grid, Transport, ratio
 from twin.site import Site
+from twin.snapshots import Lasting, kept
 
 # Few are needed: the steady gain and the mean age are exact on any grid.
 _CELLS_A_PIPE = 4
@@ -27,15 +28,17 @@ class Arrivals(NamedTuple):
     flowing: np.ndarray
 
 
-class Tracers:
+class Tracers(Lasting):
     """Three fields with a column for each source at 1 kg/m3: dust w, w × age, w × age variance.
 
     A fourth, of one column, is the dust that the gas has picked up.
     """
 
+    fields: list[Array] = kept()
+
     def __init__(self, site: Site) -> None:
         self.grid = Grid(site, _CELLS_A_PIPE)
-        self.fields: list[Array] = []
+        self.fields = []
 
     def advance(self, flows: Flows, dt: float, lifted: Array) -> Transport:
         """`lifted` is kg/s by size and link. The first call starts from the steady state."""

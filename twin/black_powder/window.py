@@ -14,13 +14,13 @@ from twin.black_powder.flows import Array
 from twin.black_powder.tracers import Arrivals
 from twin.model import Snapshot
 from twin.site.sensors import Sensor
+from twin.snapshots import Lasting, kept
 
 ROUNDS = 96
 # The share by which a travel time may be wrong, through errors of flow and mixing along the pipe.
 _AGE_ERROR = 0.1
 _SPIKE_SIGMAS = 5.0
 _QUIET_AFTER = 1800.0
-_ARRAYS = ("time", "reading", "count", "lifted", "gains", "age", "blur")
 
 
 class Samples(NamedTuple):
@@ -36,8 +36,17 @@ class Samples(NamedTuple):
     """Where each round lies in the window's arrays."""
 
 
-class Window:
+class Window(Lasting):
     """`gains`, `age` and `blur` are by slot, sensor and source. `blur` is the doubt in the age."""
+
+    rounds: int = kept()
+    time: Array = kept()
+    reading: Array = kept()
+    count: Array = kept()
+    lifted: Array = kept()
+    gains: Array = kept()
+    age: Array = kept()
+    blur: Array = kept()
 
     def __init__(self, sensors: Sequence[Sensor], sources: int) -> None:
         self._sensors = sensors
@@ -100,14 +109,13 @@ class Window:
         gap = np.maximum(gap, [sensor.interval or 0.0 for sensor in self._sensors])
         return np.asarray(now - last <= np.maximum(3 * gap, _QUIET_AFTER))
 
-    def snapshot(self) -> Snapshot:
-        arrays = {name: getattr(self, name)[: self.rounds].copy() for name in _ARRAYS}
-        return {"rounds": self.rounds, **arrays}
-
-    def restore(self, snapshot: Snapshot) -> None:
-        self.rounds = snapshot["rounds"]
-        for name in _ARRAYS:
-            getattr(self, name)[: self.rounds] = snapshot[name]
+    def from_version_1(self, old: Snapshot) -> Snapshot:
+        """It held only the slots in use."""
+        for name in old.keys() - {"rounds"}:
+            whole = np.zeros_like(getattr(self, name))
+            whole[: old["rounds"]] = old[name]
+            old[name] = whole
+        return old
 
 
 def median(values: Array, valid: np.ndarray) -> Array:

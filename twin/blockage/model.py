@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 import statistics
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from twin.blockage.gauges import End, ends_of
@@ -32,6 +33,7 @@ from twin.scan import Finding, Scan
 from twin.site import Site
 from twin.site.elements import Pipe
 from twin.site.sensors import Sensor
+from twin.snapshots import Lasting, kept
 
 _STEADY_SAMPLES, _SETTLED_SAMPLES = 8, 5
 _STEADY_SIGMAS = 2.5
@@ -40,7 +42,9 @@ _STOPPED_SHARE = 0.02
 _LEARNED_FRICTION_DOUBT = 0.025
 
 
-class ShutInModel:
+class ShutInModel(Lasting):
+    _pipes: dict[str, _Watch] = kept()
+
     def __init__(self, site: Site) -> None:
         self._pipes = {}
         for pipe in site.links:
@@ -55,13 +59,8 @@ class ShutInModel:
             watch.step(scan, board)
         return [watch.finding for watch in self._pipes.values() if watch.finding]
 
-    def snapshot(self) -> Snapshot:
-        return {name: watch.snapshot() for name, watch in self._pipes.items()}
-
-    def restore(self, snapshot: Snapshot) -> None:
-        for name, watch in self._pipes.items():
-            if name in snapshot:
-                watch.restore(snapshot[name])
+    def from_version_1(self, old: Snapshot) -> Snapshot:
+        return {"pipes": old}
 
 
 class _Sample(NamedTuple):
@@ -74,7 +73,28 @@ class _Sample(NamedTuple):
     flow_sigma: float
 
 
-class _Watch:
+@dataclass(slots=True)
+class _Before:
+    """The last steady flow, and what has been seen of the closing since."""
+
+    flowing: Flowing
+    sigma: Flowing
+    backward: bool
+    surge: float
+    """The most that either pressure can move if both ends are shut together."""
+    misses: int = 0
+    lopsided: bool = False
+
+
+class _Watch(Lasting):
+    """What was learned holds only for the same pipe and instruments."""
+
+    _samples: list[_Sample] = kept(while_same="_setup")
+    _spacing: float = kept(while_same="_setup")
+    _before: _Before | None = kept(while_same="_setup")
+    _friction_scale: float | None = kept(while_same="_setup")
+    finding: Finding | None = kept()
+
     def __init__(
         self, site: Site, pipe: Pipe, gauges: tuple[Sensor, Sensor], ends: Sequence[End]
     ) -> None:
@@ -82,12 +102,9 @@ class _Watch:
         self._meters = [(end.flow, side) for side, end in enumerate(ends) if end.flow]
         self._metering = Metering(site)
         self._ids = {sensor.id for sensor in gauges} | {meter.id for meter, _ in self._meters}
-        self._samples: list[_Sample] = []
-        self._spacing = 0.0
-        self._before: dict[str, Any] | None = None
-        """The last steady flow, and what has been seen of the closing since."""
-        self._friction_scale: float | None = None
-        self.finding: Finding | None = None
+        self._setup = pipe.model_dump_json() + repr(sorted(self._ids))
+        self._samples, self._spacing = [], 0.0
+        self._before = self._friction_scale = self.finding = None
 
     def step(self, scan: Scan, board: Board) -> None:
         sample = self._sample(scan, board.gas)
@@ -117,7 +134,7 @@ class _Watch:
         return _Sample(scan.time, pressures[0], pressures[1], flows, sigma)
 
     def _stopped(self, sample: _Sample) -> bool:
-        flow = self._before["flowing"][2] if self._before else 0.0
+        flow = self._before.flowing.flow if self._before else 0.0
         return max(sample.flows) <= max(_STOPPED_SHARE * flow, 4 * sample.flow_sigma)
 
     def _follow_closing(self, sample: _Sample) -> None:
@@ -125,12 +142,12 @@ class _Watch:
         before = self._before
         if before is None:
             return
-        inlet, outlet, flow = before["flowing"]
-        ends = (sample.last, sample.first) if before["backward"] else (sample.first, sample.last)
-        packed_or_drained = max(ends[0] - inlet, outlet - ends[1]) > before["surge"]
-        before["lopsided"] |= packed_or_drained or max(sample.flows) - min(sample.flows) > flow / 2
-        before["misses"] += not self._stopped(sample) and self._is_next(sample)
-        if before["misses"] > 2 * _STEADY_SAMPLES:
+        inlet, outlet, flow = before.flowing
+        ends = (sample.last, sample.first) if before.backward else (sample.first, sample.last)
+        packed_or_drained = max(ends[0] - inlet, outlet - ends[1]) > before.surge
+        before.lopsided |= packed_or_drained or max(sample.flows) - min(sample.flows) > flow / 2
+        before.misses += not self._stopped(sample) and self._is_next(sample)
+        if before.misses > 2 * _STEADY_SAMPLES:
             self._before = None
 
     def _is_next(self, sample: _Sample) -> bool:
@@ -147,11 +164,8 @@ class _Watch:
         self._spacing = _response_time(line, flowing) / _STEADY_SAMPLES
         if self._samples[-1].time - self._samples[0].time < (_STEADY_SAMPLES - 2) * self._spacing:
             return
-        self._before = {
-            "flowing": list(flowing), "sigma": list(sigma), "backward": backward,
-            "surge": _surge(line, flowing) + 6 * max(sigma.inlet, sigma.outlet),
-            "misses": 0, "lopsided": False,
-        }  # fmt: skip
+        surge = _surge(line, flowing) + 6 * max(sigma.inlet, sigma.outlet)
+        self._before = _Before(flowing, sigma, backward, surge)
         clean = self._clean_friction(line, flowing)
         if resistance(line, flowing, sigma, clean)[1]:
             return
@@ -191,25 +205,25 @@ class _Watch:
             return Friction(nominal, NOMINAL_FRICTION_DOUBT)
         return Friction(nominal * self._friction_scale, _LEARNED_FRICTION_DOUBT)
 
-    def _try_settled(self, before: dict[str, Any], gas: Gas) -> None:
+    def _try_settled(self, before: _Before, gas: Gas) -> None:
         samples = self._samples[-_SETTLED_SAMPLES:]
         line = Line.of(self._site, self._pipe, gas)
-        flowing, sigma = Flowing(*before["flowing"]), Flowing(*before["sigma"])
+        flowing, sigma = before.flowing, before.sigma
         noise = math.hypot(sigma.inlet, sigma.outlet)
         level = [line.level_ends(Flowing(s.first, s.last, 0.0)) for s in samples]
         close = 4 * noise + 0.01 * abs(flowing.inlet - flowing.outlet)
         if not all(map(self._stopped, samples)) or any(abs(a - b) > close for a, b in level):
             return
         settled, scatter = _mean_and_scatter([(a + b) / 2 for a, b in level])
-        line = Line.of(self._site, self._pipe, gas, backward=before["backward"])
+        line = Line.of(self._site, self._pipe, gas, backward=before.backward)
         shut_in = ShutIn(flowing, settled, sigma, max(noise / 2, 2 * scatter))
         location = locate(line, shut_in, Calibration(self._clean_friction(line, flowing)))
-        if location.blocked and before["lopsided"]:
+        if location.blocked and before.lopsided:
             reason = "the readings show that the two ends were not shut together"
             location = Location(location.excess, True, withheld=reason)
         self._before = None
         if location.blocked:
-            self.finding = self._finding(location, settled, before["backward"])
+            self.finding = self._finding(location, settled, before.backward)
 
     def _finding(self, location: Location, settled: float, backward: bool) -> Finding:
         pipe = self._pipe
@@ -234,28 +248,9 @@ class _Watch:
             message += f" The shut-in gives no position, because {location.withheld}."
         return Finding("blockage", pipe.id, "warning", message, evidence)
 
-    def snapshot(self) -> Snapshot:
-        finding = self.finding
-        return {
-            "setup": self._setup(),
-            "samples": [list(sample) for sample in self._samples],
-            "spacing": self._spacing,
-            "before": dict(self._before) if self._before else None,
-            "friction_scale": self._friction_scale,
-            "finding": [finding.message, dict(finding.evidence)] if finding else None,
-        }
-
-    def restore(self, snapshot: Snapshot) -> None:
-        if snapshot["finding"]:
-            self.finding = Finding("blockage", self._pipe.id, "warning", *snapshot["finding"])
-        if snapshot["setup"] == self._setup():
-            self._samples = [_Sample(*sample) for sample in snapshot["samples"]]
-            self._spacing, self._friction_scale = snapshot["spacing"], snapshot["friction_scale"]
-            self._before = dict(snapshot["before"]) if snapshot["before"] else None
-
-    def _setup(self) -> str:
-        """What was learned holds only for the same pipe and instruments."""
-        return self._pipe.model_dump_json() + repr(sorted(self._ids))
+    def from_version_1(self, old: Snapshot) -> Snapshot:
+        found = old["finding"]
+        return old | {"finding": found and ["blockage", self._pipe.id, "warning", *found]}
 
 
 def _mean_and_scatter(values: Sequence[float]) -> tuple[float, float]:

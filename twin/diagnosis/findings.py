@@ -43,7 +43,12 @@ def pipe_finding(network: Network, case: Case, belief: Belief, scan: Scan, board
         if kind == "blockage":
             other = "the site file has the wrong bore, length or roughness"
         sentences.append(f"It has been so since the twin started, so it may be that {other}.")
-    if kind == "blockage" and (note := board.deposit_notes.get(pipe.id)):
+    if kind == "blockage" and (bed := board.beds.get(pipe.id)):
+        note = (
+            f"The black powder model puts {bed.mass:,.1f} kg in {pipe.id}, a bed of"
+            f" {1e3 * bed.height:.1f} mm if spread evenly; it is number {bed.rank} on the pigging"
+            " list."
+        )
         sentences.append(note)
         evidence["deposit"] = note
     sentences += _doubts(network, case, evidence)

@@ -11,10 +11,11 @@ from twin.display import show
 from twin.forecast.ahead import Run, duration_text
 from twin.forecast.limits import Crossing, find_crossings, pressure_limits
 from twin.hydraulics import Hydraulics
-from twin.model import Board, NetworkEstimate, Snapshot
+from twin.model import Board, NetworkEstimate
 from twin.scan import Finding, Scan, Severity
 from twin.site import Site
-from twin.standing import gathered, restored, stored
+from twin.snapshots import Lasting, kept
+from twin.standing import gathered
 
 # The ends of the steps, as shares of the horizon: finest where the answer is most urgent.
 _STEP_ENDS = (np.arange(1, 11) / 10) ** 2
@@ -25,20 +26,25 @@ _SECOND_LOOK = 0.2
 _URGENT = 1800.0
 
 
-class LimitWatch:
+class LimitWatch(Lasting):
     """Looks ahead every `forecast.interval` of event time.
 
     A finding needs two looks in a row that pass the limit by a margin, and stands until a look
     does not reach it. Once a sensor is beyond its limit, its own alert takes over.
     """
 
+    _last_look: float = kept()
+    _sighted: set[str] = kept(by="_limited")
+    _findings: list[Finding] = kept(by="_limited")
+
     def __init__(self, site: Site) -> None:
         self._site = site
         self._limits = pressure_limits(site) if site.forecast.enabled else []
+        self._limited = {site.nodes[limit.node].id for limit in self._limits}
         self._solver: Hydraulics | None = None
         self._last_look = -math.inf
-        self._sighted: set[str] = set()
-        self._findings: list[Finding] = []
+        self._sighted = set()
+        self._findings = []
 
     def step(self, scan: Scan, board: Board) -> Sequence[Finding]:
         if not self._limits or board.network is None:
@@ -48,17 +54,6 @@ class LimitWatch:
             self._last_look = scan.time
             self._judge(self._look(board.network), scan)
         return self._findings
-
-    def snapshot(self) -> Snapshot:
-        findings, sighted = stored(self._findings), sorted(self._sighted)
-        return {"last_look": self._last_look, "sighted": sighted, "findings": findings}
-
-    def restore(self, snapshot: Snapshot) -> None:
-        limited = {self._site.nodes[limit.node].id for limit in self._limits}
-        self._last_look, self._sighted = snapshot["last_look"], set(snapshot["sighted"])
-        self._findings = [
-            f for f in restored(self._site, snapshot["findings"]) if f.asset in limited
-        ]
 
     def _look(self, network: NetworkEstimate) -> list[Crossing]:
         estimator, state = network.hydraulics, network.state
