@@ -6,8 +6,12 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from twin.text import CODE_PAGES, UNDECODED, in_code_page
+
+_STROKED = str.maketrans("łøđı", "lodi")
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 
 
 def tidy(text: str) -> str:
@@ -23,6 +27,19 @@ def folded(text: str) -> str:
 def keyword(text: str) -> str:
     """The same for "Inlet Pressure", "inlet-pressure" and "inlet_pressure"."""
     return re.sub(r"[\s_./()\[\]:-]+", "_", folded(text)).strip("_")
+
+
+def unaccented(text: str) -> str:
+    """In lower case, and without the accents of Latin letters."""
+    apart = unicodedata.normalize("NFKD", text.casefold().translate(_STROKED))
+    return unicodedata.normalize("NFC", re.sub("(?<=[a-z])[\u0300-\u036f]+", "", apart))
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> tuple[str, ...]:
+    """The words and numbers of a name, unaccented: "OPCQuality_2" has opc, quality and 2."""
+    spaced = _WORD_BREAK.sub(" ", unicodedata.normalize("NFKC", text[:300]))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", unaccented(spaced)))
 
 
 class Names:
