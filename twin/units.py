@@ -79,6 +79,8 @@ _SCALES: dict[str, dict[str, float]] = {
     "power": {"W": 1.0, "kW": 1e3, "MW": 1e6, "hp": 745.69987158},
     "specific_energy": {"J/kg": 1.0, "kJ/kg": 1e3, "MJ/kg": 1e6},
     "heat_transfer": {"W/m2/K": 1.0},
+    "conductivity": {"W/m/K": 1.0, "Btu/h/ft/degF": 1.730735},
+    "heat_capacity": {"MJ/m3/K": 1e6, "kJ/m3/K": 1e3, "J/m3/K": 1.0, "Btu/ft3/degF": 67_066.1},
     "conductance": {"W/K": 1.0, "kW/K": 1e3},
     "viscosity": {"Pa.s": 1.0, "cP": 1e-3, "uPa.s": 1e-6},
     "molar_mass": {"kg/mol": 1.0, "g/mol": 1e-3, "kg/kmol": 1e-3},

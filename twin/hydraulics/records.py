@@ -79,7 +79,8 @@ def element_fields(link: Link) -> dict[str, float]:
 def exchange_row(link: Link, ground: float) -> tuple[float, float, float, float]:
     if isinstance(link, Pipe):
         surface = math.pi * link.diameter * link.length
-        return link.heat_transfer * surface, link.ground_temperature or ground, 0.0, 1.0
+        transfer = 2.0 if link.heat_transfer is None else link.heat_transfer
+        return transfer * surface, link.ground_temperature or ground, 0.0, 1.0
     if isinstance(link, Cooler):
         return link.conductance or 0.0, link.air_temperature, link.outlet_temperature or 0.0, 1.0
     return 0.0, ground, 0.0, 1.0

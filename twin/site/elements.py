@@ -69,7 +69,10 @@ class Link(Table):
 
 
 class Pipe(Link):
-    """A pipe with Colebrook friction from `roughness`, or a fixed Darcy `friction_factor`."""
+    """A pipe with Colebrook friction from `roughness`, or a fixed Darcy `friction_factor`.
+
+    `diameter` is the bore, `wall` the steel's thickness and `burial_depth` the cover over the pipe.
+    """
 
     kind = "pipe"
     length: Length
@@ -78,7 +81,15 @@ class Pipe(Link):
     friction_factor: Positive | None = None
     critical_reynolds: Annotated[float, Field(ge=500, le=10_000)] = 2000.0
     loss_coefficient: NonNegative = 0.0
-    heat_transfer: Annotated[NonNegative, Quantity("heat_transfer")] = 2.0
+    wall: Length | None = None
+    burial_depth: Annotated[float, Field(ge=0, le=100), Quantity("length")] | None = None
+    soil_conductivity: Annotated[float, Field(ge=0.05, le=10), Quantity("conductivity")] | None = (
+        None
+    )
+    soil_heat_capacity: (
+        Annotated[float, Field(ge=1e4, le=1e7), Quantity("heat_capacity")] | None
+    ) = None
+    heat_transfer: Annotated[NonNegative, Quantity("heat_transfer")] | None = None
     ground_temperature: Temperature | None = None
 
     @model_validator(mode="after")
@@ -86,6 +97,12 @@ class Pipe(Link):
         _one_of(self, "roughness", "friction_factor")
         if self.roughness and self.roughness > self.diameter / 4:
             raise ValueError("the roughness is over a quarter of the diameter: check their units")
+        return self
+
+    @model_validator(mode="after")
+    def _wall_suits_bore(self) -> Self:
+        if self.wall and self.wall > 2 * self.diameter:
+            raise ValueError("the wall is over twice as thick as the bore: check their units")
         return self
 
     @field_validator("diameter")
