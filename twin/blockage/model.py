@@ -32,6 +32,7 @@ from twin.model import Board, Snapshot
 from twin.scan import Finding, Scan
 from twin.site import Site
 from twin.site.elements import Pipe
+from twin.site.released import AsReleased
 from twin.site.sensors import Sensor
 from twin.snapshots import Lasting, kept
 
@@ -102,7 +103,7 @@ class _Watch(Lasting):
         self._meters = [(end.flow, side) for side, end in enumerate(ends) if end.flow]
         self._metering = Metering(site)
         self._ids = {sensor.id for sensor in gauges} | {meter.id for meter, _ in self._meters}
-        self._setup = pipe.model_dump_json() + repr(sorted(self._ids))
+        self._setup = AsReleased(pipe).json() + repr(sorted(self._ids))
         self._samples, self._spacing = [], 0.0
         self._before = self._friction_scale = self.finding = None
 

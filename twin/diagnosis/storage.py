@@ -25,6 +25,7 @@ from twin.errors import InputError
 from twin.hydraulics import Inputs, Leak, Restriction, State
 from twin.model import NetworkEstimate, Snapshot
 from twin.scan import Finding
+from twin.site.released import AsReleased
 
 _FORMAT = 1
 _INPUT_ARRAYS = [f.name for f in fields(Inputs) if f.name not in ("restrictions", "leaks")]
@@ -110,12 +111,13 @@ def _fingerprint(network: Network) -> str:
     nodes = [(n.id, n.pressure is None, n.offtake, n.temperature, n.elevation) for n in site.nodes]
     sensors = [(s.id, s.at, s.end, s.measures, s.unit.dimension) for s in network.meters.sensors]
     layout = network.grid.counts.tolist(), network.unknowns.set_links.tolist()
-    return _digest(nodes, site.links, site.gas, sensors, layout, site.diagnosis.enabled)
+    links = tuple(map(AsReleased, site.links))
+    return _digest(nodes, links, AsReleased(site.gas), sensors, layout, site.diagnosis.enabled)
 
 
 def _pipe_keys(network: Network) -> list[str]:
     """A friction baseline holds only for a pipe whose description is unchanged."""
-    return [_digest(network.site.links[pipe]) for pipe in network.unknowns.pipes]
+    return [_digest(AsReleased(network.site.links[pipe])) for pipe in network.unknowns.pipes]
 
 
 def _save_case(network: Network, case: Case) -> Snapshot:
