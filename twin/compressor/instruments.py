@@ -38,8 +38,8 @@ def find_instruments(site: Site, machine: Compressor) -> dict[str, list[Sensor]]
 
 
 def mass_flow(meter: Sensor, value: float, gas: Gas, suction_density: float) -> float:
-    densities = {"standard_flow": gas.standard_density, "actual_flow": suction_density}
-    return value * densities.get(meter.unit.dimension, 1.0)
+    dimension = meter.unit.dimension
+    return value * (suction_density if dimension == "actual_flow" else gas.kilograms_per(dimension))
 
 
 def headers_of(site: Site, machine: Compressor) -> tuple[frozenset[str], frozenset[str]]:

@@ -12,7 +12,7 @@ from twin.hydraulics import Inputs, Leak
 from twin.hydraulics.records import run_by
 from twin.names import Names, did_you_mean
 from twin.site import Compressor, Link, Pipe, Site
-from twin.units import parse_quantity, to_si
+from twin.units import to_si
 
 Action = Callable[[Inputs], None]
 
@@ -158,9 +158,8 @@ class _Reader:
             return float(text)
         if dimension != "flow":
             return to_si(text, dimension, self._site.atmosphere)
-        number, unit = parse_quantity(text, "mass_flow", "standard_flow")
-        standard = unit.dimension == "standard_flow"
-        return unit.to_si(number) * (self._gas.standard_density if standard else 1.0)
+        number, unit = self._site.quantity(text, "mass_flow", "standard_flow", "energy_flow")
+        return unit.to_si(number) * self._gas.kilograms_per(unit.dimension)
 
 
 def _check_setting(link: Link, value: float) -> None:

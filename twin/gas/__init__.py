@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from twin.gas.combustion import CO2_MOLAR_MASS, burn_mixture, burn_paraffin
+from twin.gas.combustion import CO2_MOLAR_MASS, burn_mixture, condensing_heat, paraffin
 from twin.gas.equations import Air, Correlation, Equation, Gerg2008, Papay, Properties
 from twin.gas.table import PropertyTable
 from twin.site.gas import GasSpec
@@ -38,7 +38,9 @@ class Gas:
         self.specific_gravity = self.molar_mass / AIR_MOLAR_MASS
         standard_z = equation(ATMOSPHERE, STANDARD_TEMPERATURE).z
         self.standard_density = ATMOSPHERE / (standard_z * self.gas_constant * STANDARD_TEMPERATURE)
-        heat, carbon = burn_mixture(composition) if composition else burn_paraffin(self.molar_mass)
+        fuel = composition or paraffin(self.molar_mass)
+        heat, carbon = burn_mixture(fuel)
+        self.higher_heating_value = (heat + condensing_heat(fuel)) / self.molar_mass
         self.lower_heating_value = heat / self.molar_mass
         self.co2_per_kg = carbon * CO2_MOLAR_MASS / self.molar_mass
         self.table = PropertyTable(
@@ -49,6 +51,14 @@ class Gas:
         """The GERG-2008 gas of these mol amounts, which may sum to anything."""
         shares = _shares(amounts)
         return Gas(Gerg2008(shares), shares, self.fixed_viscosity)
+
+    def kilograms_per(self, dimension: str) -> float:
+        """The mass in one SI unit of a mass, a standard volume or an energy, or of their flows."""
+        if dimension.startswith("energy"):
+            if not self.higher_heating_value:
+                raise ValueError("this gas does not burn, so it cannot be measured by energy")
+            return 1 / self.higher_heating_value
+        return self.standard_density if dimension.startswith("standard") else 1.0
 
     def z(self, p: Any, t: Any) -> Any:
         return self.table.look_up(_Z, p, t)

@@ -27,15 +27,30 @@ _BURNS = {
 }
 
 
+_HYDROGEN_ATOMS = {"hydrogen": 2, "hydrogen_sulfide": 2, "carbon_monoxide": 0, "carbon_dioxide": 0}
+_CONDENSING = 44.433e3
+"""J that a mole of water gives up as it condenses at 15 degC."""
+
+
+def condensing_heat(shares: Mapping[str, float]) -> float:
+    """The gross less the net heating value of a mole, in J."""
+    atoms = (
+        share * _HYDROGEN_ATOMS.get(name, 2 * _BURNS[name][1] + 2)
+        for name, share in shares.items()
+        if name in _BURNS
+    )
+    return _CONDENSING * sum(atoms) / 2
+
+
 def burn_mixture(shares: Mapping[str, float]) -> tuple[float, float]:
     burning = [(share, *_BURNS[name]) for name, share in shares.items() if name in _BURNS]
     heat = sum(share * kilojoules for share, kilojoules, _ in burning)
     return heat * 1e3, sum(share * carbon for share, _, carbon in burning)
 
 
-def burn_paraffin(molar_mass: float) -> tuple[float, float]:
-    """For a gas of unknown composition, taken as CnH2n+2 with no inert part."""
+def paraffin(molar_mass: float) -> dict[str, float]:
+    """Shares that burn like a gas of unknown composition, taken as CnH2n+2 with no inert part."""
     carbon = max((molar_mass * 1e3 - 2.016) / 14.027, 0.0)
     lighter, heavier = ("hydrogen", "methane") if carbon < 1 else ("methane", "ethane")
     share = carbon - _BURNS[lighter][1]
-    return burn_mixture({lighter: 1 - share, heavier: share})
+    return {lighter: 1 - share, heavier: share}

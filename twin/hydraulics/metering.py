@@ -215,6 +215,5 @@ class Metering:
 
 
 def _kilograms_per_unit(sensor: Sensor, gas: Gas, p: float, t: float) -> float:
-    if sensor.unit.dimension == "standard_flow":
-        return gas.standard_density
-    return gas.density(p, t) if sensor.unit.dimension == "actual_flow" else 1.0
+    dimension = sensor.unit.dimension
+    return gas.density(p, t) if dimension == "actual_flow" else gas.kilograms_per(dimension)

@@ -12,6 +12,7 @@ from twin.site.fields import (
     Id,
     Length,
     MassFlow,
+    Milepost,
     NonNegative,
     Positive,
     Power,
@@ -22,6 +23,7 @@ from twin.site.fields import (
     Table,
     Temperature,
 )
+from twin.site.route import Coordinates, Latitude, Longitude
 
 _WIDEST_PIPE = 20.0
 
@@ -43,6 +45,9 @@ class Node(Table):
     max_pressure: Pressure | None = None
     x: float | None = None
     y: float | None = None
+    longitude: Longitude | None = None
+    latitude: Latitude | None = None
+    milepost: Milepost | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -50,6 +55,8 @@ class Node(Table):
             raise ValueError("give pressure or offtake, not both: the one follows from the other")
         if self.min_pressure and self.max_pressure and self.min_pressure >= self.max_pressure:
             raise ValueError("min_pressure must be below max_pressure")
+        if (self.longitude is None) != (self.latitude is None):
+            raise ValueError("give both longitude and latitude, or neither")
         return self
 
 
@@ -91,6 +98,8 @@ class Pipe(Link):
     ) = None
     heat_transfer: Annotated[NonNegative, Quantity("heat_transfer")] | None = None
     ground_temperature: Temperature | None = None
+    mileposts: tuple[Milepost, Milepost] | None = None
+    route: tuple[Coordinates, ...] = ()
 
     @model_validator(mode="after")
     def _has_one_friction(self) -> Self:

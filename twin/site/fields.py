@@ -22,7 +22,9 @@ from pydantic import (
 )
 from pydantic_core import CoreSchema, core_schema
 
-from twin.units import ATMOSPHERE, parse_quantity
+from twin.units import ATMOSPHERE, USUAL_BASE, Base, Unit, find_unit, parse_quantity
+
+_BY_THE_GAS = {"mass_flow": ("standard_flow", "energy_flow")}
 
 
 class Table(BaseModel):
@@ -35,16 +37,37 @@ class Table(BaseModel):
 
 @dataclass(frozen=True)
 class FileContext:
-    """What a field needs from the rest of its file. It is the validation context."""
+    """What a field needs from the rest of its file. It is the validation context.
+
+    `kilograms_per` gives the mass of the site's gas in one SI unit of a dimension.
+    """
 
     folder: Path
     read_curves: Callable[[Path], Any]
     atmosphere: float = ATMOSPHERE
-    standard_density: Callable[[], float] | None = None
+    kilograms_per: Callable[[str], float] | None = None
+    base: Base = USUAL_BASE
+    field_units: bool = False
 
 
-def atmosphere_of(info: ValidationInfo) -> float:
-    return info.context.atmosphere if info.context else ATMOSPHERE
+_THOUSANDS = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+(?![\d,])")
+
+
+def unit_in_file(name: str, info: ValidationInfo, *dimensions: str) -> Unit:
+    """A unit by the atmosphere and base conditions of the file that is being read."""
+    if info.context is None:
+        return find_unit(name, *dimensions)
+    return find_unit(name, *dimensions, atmosphere=info.context.atmosphere, base=info.context.base)
+
+
+def quantity_in_file(text: str, info: ValidationInfo, *dimensions: str) -> tuple[float, Unit]:
+    """A number and its unit. Only with field units is a comma sure to mark thousands."""
+    file = info.context
+    if file is None:
+        return parse_quantity(text, *dimensions)
+    if file.field_units and (digits := _THOUSANDS.match(text)):
+        text = digits[0].replace(",", "") + text[digits.end() :]
+    return parse_quantity(text, *dimensions, atmosphere=file.atmosphere, base=file.base)
 
 
 @dataclass(frozen=True)
@@ -62,15 +85,18 @@ class Quantity:
     def _convert(self, value: Any, info: ValidationInfo) -> Any:
         if not isinstance(value, str) and info.context is None:
             return value
-        also = ("standard_flow",) if self.dimension == "mass_flow" else ()
-        number, unit = parse_quantity(
-            str(value), self.dimension, *also, atmosphere=atmosphere_of(info)
-        )
-        if unit.dimension != "standard_flow":
+        also = _BY_THE_GAS.get(self.dimension, ())
+        number, unit = quantity_in_file(str(value), info, self.dimension, *also)
+        if unit.dimension not in also:
             return unit.to_si(number)
-        if info.context is None or info.context.standard_density is None:
-            raise ValueError("a volume flow needs the gas of a site file: use kg/s")
-        return unit.to_si(number) * info.context.standard_density()
+        if info.context is None or info.context.kilograms_per is None:
+            raise ValueError("a volume or energy flow needs the gas of a site file: use kg/s")
+        return unit.to_si(number) * info.context.kilograms_per(unit.dimension)
+
+
+def _bare_miles(value: Any, info: ValidationInfo) -> Any:
+    in_miles = info.context and info.context.field_units and type(value) in (int, float)
+    return f"{value} mi" if in_miles else value
 
 
 def _of_real_size(value: float) -> float:
@@ -113,6 +139,7 @@ MassFlow = Annotated[float, Quantity("mass_flow")]
 Length = Annotated[Positive, Quantity("length")]
 Roughness = Annotated[NonNegative, Quantity("length")]
 Elevation = Annotated[float, Quantity("length")]
+Milepost = Annotated[float, Quantity("length"), BeforeValidator(_bare_miles)]
 Duration = Annotated[Positive, Quantity("duration")]
 Delay = Annotated[NonNegative, Quantity("duration")]
 Speed = Annotated[Positive, Quantity("speed")]

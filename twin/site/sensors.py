@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
-from twin.site.fields import Duration, Fraction, Id, NonNegative, Positive, Table, atmosphere_of
+from twin.site.fields import Duration, Fraction, Id, NonNegative, Positive, Table, quantity_in_file, unit_in_file
 from twin.site.gas import Component
 from twin.site.mapping import SPARKPLUG, JsonPath, TopicFilter
-from twin.units import FLOWS, Unit, find_unit, parse_quantity
+from twin.units import FLOWS, Unit
 
 Measures = Literal[
     "pressure", "flow", "temperature", "speed", "opening", "composition", "black_powder"
@@ -55,7 +55,7 @@ def _unit(name: Any, info: ValidationInfo) -> Unit:
     if "measures" not in info.data:
         return _UNKNOWN_UNIT
     dimensions = DIMENSIONS[info.data["measures"]]
-    return find_unit(str(name), *dimensions, atmosphere=atmosphere_of(info))
+    return unit_in_file(str(name), info, *dimensions)
 
 
 class Sensor(Table):
@@ -85,6 +85,7 @@ class Sensor(Table):
     def noise(self, value: float) -> float:
         """The standard deviation of a reading near `value`."""
         share, floor = _DEFAULT_SIGMA[self.measures]
+        floor *= self._usual_size
         if self.relative_sigma:
             return max(self.relative_sigma * abs(value), self.sigma or floor)
         return self.sigma or max(share * abs(value), floor)
@@ -94,7 +95,12 @@ class Sensor(Table):
         low, high = _POSSIBLE[self.measures]
         if self.measures == "black_powder":
             low -= 5 * self.noise(0.0)
-        return low <= value <= high
+        return low <= value / self._usual_size <= high
+
+    @property
+    def _usual_size(self) -> float:
+        """A kilogram or a cubic metre of natural gas holds about 50 MJ."""
+        return 5e7 if self.unit.dimension == "energy_flow" else 1.0
 
     @model_validator(mode="before")
     @classmethod
@@ -107,6 +113,13 @@ class Sensor(Table):
         if not match or (reads_shares and not match["said"]):
             return table
         return table | {"sigma": None, "relative_sigma": match["share"]}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_number_has_no_unit(cls, table: Any) -> Any:
+        if isinstance(table, dict) and DIMENSIONS.get(str(table.get("measures"))) == ("number",):
+            return {"unit": ""} | table
+        return table
 
     @field_validator("sigma", "deadband", "high", "low", mode="before")
     @classmethod
@@ -122,7 +135,7 @@ class Sensor(Table):
             dimensions += [other for other in FLOWS if other != own.dimension]
         if difference and own.dimension == "pressure":
             dimensions.insert(0, "pressure_difference")
-        number, unit = parse_quantity(str(value), *dimensions, atmosphere=atmosphere_of(info))
+        number, unit = quantity_in_file(str(value), info, *dimensions)
         if own.dimension in FLOWS and unit.dimension != own.dimension:
             theirs, ours = (u.dimension.replace("_", " ") for u in (unit, own))
             raise ValueError(

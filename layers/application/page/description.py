@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import get_args
-
 import numpy as np
 from pydantic import BaseModel
 
@@ -11,12 +9,12 @@ from layers.application.page.layout import lay_out
 from layers.application.site_access import Json
 from twin.display import display_unit
 from twin.forecast.limits import pressure_limits
-from twin.gas import make_gas
 from twin.hydraulics.machine_map import fit_map
 from twin.site import Site
 from twin.site.compressor import Compressor
+from twin.site.display import QUANTITIES
 from twin.site.elements import Link, Node, Pipe, Valve
-from twin.site.sensors import Measures, Sensor
+from twin.site.sensors import Sensor
 from twin.units import Unit
 
 _POINTS_ON_A_CURVE = 25
@@ -47,7 +45,7 @@ def describe(site: Site) -> Description:
         timezone=site.timezone,
         scan_interval_s=site.scan_interval,
         horizon_s=site.forecast.horizon,
-        units={measures: _display_unit(site, measures) for measures in get_args(Measures)},
+        units={quantity: _unit(display_unit(site, quantity)) for quantity in QUANTITIES},
         layout=layout.kind,
         nodes=nodes,
         links=list(map(_link, site.links, layout.bends)),
@@ -58,14 +56,6 @@ def describe(site: Site) -> Description:
 
 def _unit(unit: Unit) -> Json:
     return {"name": unit.name, "scale": unit.scale, "offset": unit.offset}
-
-
-def _display_unit(site: Site, measures: str) -> Json:
-    """The models give flows in kg/s, so a standard volume takes the density into its scale."""
-    unit = display_unit(site, measures)
-    if unit.dimension == "standard_flow":
-        return _unit(unit) | {"scale": unit.scale * make_gas(site.gas).standard_density}
-    return _unit(unit)
 
 
 def _point(point: complex) -> list[float]:

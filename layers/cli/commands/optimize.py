@@ -14,10 +14,9 @@ from twin.files.site_file import load_site
 from twin.gas import make_gas
 from twin.site import Site
 from twin.site.gas import COLDEST, HOTTEST
-from twin.units import parse_quantity
 
 _FLAGS = {
-    "flow": ("--flow", "mass_flow", "standard_flow"),
+    "flow": ("--flow", "mass_flow", "standard_flow", "energy_flow"),
     "p1": ("--suction-pressure", "pressure"),
     "t1": ("--suction-temperature", "temperature"),
     "p2": ("--discharge-pressure", "pressure"),
@@ -65,7 +64,7 @@ def command(
 def _quantity(site: Site, name: str, text: str) -> float:
     flag, *dimensions = _FLAGS[name]
     try:
-        number, unit = parse_quantity(text, *dimensions, atmosphere=site.atmosphere)
+        number, unit = site.quantity(text, *dimensions)
     except ValueError as error:
         raise InputError([Problem(flag, str(error))]) from None
     value = unit.to_si(number)
@@ -73,9 +72,7 @@ def _quantity(site: Site, name: str, text: str) -> float:
         raise InputError([Problem(flag, f"{text!r} is not above zero in absolute terms")])
     if name == "t1" and not COLDEST <= value <= HOTTEST:
         raise InputError([Problem(flag, f"{text!r} is not within {COLDEST} to {HOTTEST} K")])
-    return (
-        value * make_gas(site.gas).standard_density if unit.dimension == "standard_flow" else value
-    )
+    return value * make_gas(site.gas).kilograms_per(unit.dimension)
 
 
 def _live_point(site: Site, url: str) -> Present:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,9 +21,14 @@ from twin.site.fields import FileContext, Table
 from twin.site.gas import GasSpec
 from twin.text import quoted, refuse
 from twin.times import find_zone
-from twin.units import ATMOSPHERE, parse_quantity
+from twin.units import ATMOSPHERE, Base, parse_quantity
 
 T = TypeVar("T", bound=Table)
+_CONDITIONS = {
+    "atmosphere": ("pressure", 40e3, 120e3, "an absolute pressure from 0.4 to 1.2 bara"),
+    "base_pressure": ("pressure", 90e3, 110e3, 'absolute and near one atmosphere, as "14.73 psia"'),
+    "base_temperature": ("temperature", 273.0, 304.0, "from 0 to 30 degC (32 to 86 degF)"),
+}
 
 
 def build_site(document: dict[str, Any], locate: Locate, folder: Path | None = None) -> Site:
@@ -85,28 +92,37 @@ def _check_timezone(top: dict[str, Any], faults: Faults) -> None:
 
 
 def _context(top: dict[str, Any], folder: Path, faults: Faults) -> FileContext:
-    """The atmosphere and the gas, which other keys need. Their own faults are found later."""
-    atmosphere = ATMOSPHERE
-    with suppress(KeyError, ValueError):
-        number, unit = parse_quantity(str(top["atmosphere"]), "pressure")
-        if unit.offset or not 40e3 <= unit.to_si(number) <= 120e3:
-            faults.add(("atmosphere",), "must be an absolute pressure from 0.4 to 1.2 bara")
-        else:
-            atmosphere = unit.to_si(number)
+    """The conditions and the gas, which other keys need. Their own faults are found later."""
+    stated = {key: _condition(top, key, faults) for key in _CONDITIONS}
+    context = FileContext(
+        folder,
+        read_curves,
+        stated["atmosphere"] or ATMOSPHERE,
+        lambda dimension: 1.0,
+        Base(stated["base_pressure"], stated["base_temperature"]),
+        top.get("units") == "field",
+    )
     try:
-        gas = GasSpec.model_validate(
-            top.get("gas"), context=FileContext(folder, read_curves, atmosphere)
-        )
+        top["gas"] = gas = GasSpec.model_validate(top.get("gas"), context=context)
     except ValidationError:
-        return FileContext(folder, read_curves, atmosphere, lambda: 1.0)
-    top["gas"] = gas
-    return FileContext(folder, read_curves, atmosphere, lambda: _standard_density(gas))
+        return context
+    return replace(context, kilograms_per=partial(_kilograms_per, gas))
 
 
-def _standard_density(spec: GasSpec) -> float:
+def _condition(top: dict[str, Any], key: str, faults: Faults) -> float | None:
+    dimension, low, high, rule = _CONDITIONS[key]
+    with suppress(KeyError, ValueError):
+        number, unit = parse_quantity(str(top[key]), dimension)
+        if low <= unit.to_si(number) <= high and not (dimension == "pressure" and unit.offset):
+            return unit.to_si(number)
+        faults.add((key,), f"must be {rule}")
+    return None
+
+
+def _kilograms_per(spec: GasSpec, dimension: str) -> float:
     from twin.gas import make_gas
 
-    return make_gas(spec).standard_density
+    return make_gas(spec).kilograms_per(dimension)
 
 
 def _validate_entries(

@@ -98,13 +98,10 @@ def _key(key: str) -> str:
 
 
 def _in_sensor_units(value: float, own: Unit, difference: bool) -> str:
-    dimension = (
-        "pressure_difference" if difference and own.dimension == "pressure" else own.dimension
-    )
+    own = own.of_differences() if difference else own
+    dimension = own.dimension
     si = [u for name in units_of(dimension) if (u := find_unit(name, dimension)).scale == 1]
-    name = own.name if dimension == own.dimension else own.name[:-1]
-    units = [Unit(name, dimension, own.scale, 0.0 if difference else own.offset)]
-    return _quantity(value, units + [unit for unit in si if not unit.offset][:1], first_fit=True)
+    return _quantity(value, [own, *[unit for unit in si if not unit.offset][:1]], first_fit=True)
 
 
 def _quantity(value: float, units: list[Unit], *, first_fit: bool = False) -> str:

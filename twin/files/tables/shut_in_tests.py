@@ -122,6 +122,6 @@ class _Reader:
 
 def _usual(site: Site, measures: str) -> Sensor:
     """Stands for a sensor that the pipe lacks: the site's usual unit, and the default noise."""
-    return Sensor.model_validate(
-        {"id": measures, "measures": measures, "at": "-", "unit": display_unit(site, measures)}
-    )
+    shown = display_unit(site, measures)
+    unit = site.unit(shown.name, shown.dimension)
+    return Sensor.model_validate({"id": measures, "measures": measures, "at": "-", "unit": unit})
