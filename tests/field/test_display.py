@@ -98,7 +98,7 @@ def test_a_field_site_is_shown_in_field_units(load):
         "1014 Btu/scf"
     )
     assert show(site, "flow", site.nodes[1].offtake) == "100 MMSCFD"
-    assert show(site, "gas", site.nodes[1].offtake * 864) == "1 MMscf"
+    assert show(site, "gas", site.nodes[1].offtake * 8640) == "10 MMscf"
     assert show(site, "pressure", site.nodes[0].pressure) == "1000 psig"
     assert show(site, "pressure", 68947.6, difference=True) == "10 psi"
     assert show_reading(site, site.sensors[0], site.nodes[0].pressure) == "1000 psig"

@@ -80,7 +80,9 @@ class Site(Table):
         return parse_quantity(text, *dimensions, atmosphere=self.atmosphere, base=self.base)
 
     def ends(self, link: Link) -> tuple[Node, Node]:
-        return self.nodes[self.node_index[link.from_node]], self.nodes[self.node_index[link.to_node]]
+        return self.nodes[self.node_index[link.from_node]], self.nodes[
+            self.node_index[link.to_node]
+        ]
 
     def mileposts(self, pipe: Pipe) -> tuple[float, float] | None:
         """The posts at a pipe's ends, in m: its own, or those of its nodes.
@@ -95,7 +97,9 @@ class Site(Table):
     def route(self, pipe: Pipe) -> tuple[Coordinates, ...]:
         """A pipe's line on the map, from node to node. Empty if that is not known."""
         first, last = (
-            () if n.longitude is None or n.latitude is None else (Coordinates(n.longitude, n.latitude),)
+            ()
+            if n.longitude is None or n.latitude is None
+            else (Coordinates(n.longitude, n.latitude),)
             for n in self.ends(pipe)
         )
         return (*first, *pipe.route, *last) if (first and last) or len(pipe.route) > 1 else ()

@@ -7,7 +7,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
-from twin.site.fields import Duration, Fraction, Id, NonNegative, Positive, Table, quantity_in_file, unit_in_file
+from twin.site.fields import (
+    Duration,
+    Fraction,
+    Id,
+    NonNegative,
+    Positive,
+    Table,
+    quantity_in_file,
+    unit_in_file,
+)
 from twin.site.gas import Component
 from twin.site.mapping import SPARKPLUG, JsonPath, TopicFilter
 from twin.units import FLOWS, Unit
