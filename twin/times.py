@@ -3,54 +3,45 @@
 from __future__ import annotations
 
 import re
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from twin.calendar_words import month_number, respelled
 from twin.text import quoted
+from twin.zones import ABBREVIATION, OFFSET, PLACE, find_zone, offset_seconds, zone_of_one_time
+
+__all__ = [
+    "DATE_ORDERS", "NS", "Written", "find_zone", "from_epoch", "instants", "parse_time",
+    "possible_days", "split_time",
+]  # fmt: skip
 
 NS = 10**9
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = datetime(1970, 1, 1)
 _SECOND = timedelta(seconds=1)
-_MONTHS = (
-    "january", "february", "march", "april", "may", "june", "july", "august", "september",
-    "october", "november", "december",
-)  # fmt: skip
-_OFFSET = r"z|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|utc|gmt"
 _CLOCK = re.compile(
     r"(?<![\d:+])(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?m\.?)?\s*"
-    rf"({_OFFSET})?(?:\s+utc|\[[\w/]+\])?$"
+    rf"({OFFSET})?(?:$|\s*\[?(utc|{ABBREVIATION}|{PLACE})\]?$)"
 )
 _COMPACT = re.compile(
-    rf"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ ]?(\d\d)(\d\d)(?:(\d\d)(?:[.,](\d+))?)?\s*({_OFFSET})?)?"
+    r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ -]?(\d\d)(\d\d)(?:(\d\d)(?:[.,](\d+)|(?<=\d{14})(\d{3}))?)?"
+    rf"\s*({OFFSET})?)?"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
+_FILLERS = ("", "de", "г", "r", "um", "à", "kl", "klo")
 _NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?(?:e[-+]?\d{1,2})?")
 _NOT_A_TIME = "is not a time: write ISO 8601, such as 2026-03-04T12:00:00Z, or epoch seconds"
 
 
 class Written(NamedTuple):
-    """A time as it was written: the date's text, the time of day and any offset from UTC."""
+    """A time as it was written: the date's text, the time of day, and any offset or zone."""
 
     date: str
     clock_ns: int
     offset_s: int | None
-
-
-def find_zone(name: str) -> tzinfo:
-    """The zone called `name`: an IANA name such as Europe/Berlin, or an offset such as +01:00."""
-    text = name.strip()
-    try:
-        if re.fullmatch(_OFFSET, text.lower()):
-            return timezone(timedelta(seconds=_offset(text.lower())))
-        return ZoneInfo(text)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(
-            f"unknown time zone {quoted(name)}: write a name such as Europe/Berlin, or +01:00"
-        ) from None
+    zone: str = ""
 
 
 def parse_time(value: str | int | float, zone: tzinfo = UTC, near_ns: int | None = None) -> int:
@@ -90,28 +81,39 @@ def from_epoch(number: int | float | Decimal) -> int:
 def split_time(text: str) -> Written | Decimal:
     """The parts of a written time, or the bare number that the text holds."""
     words = text.strip().lower()
-    clock = _CLOCK.search(words)
+    clock = _CLOCK.search(words) if words.isascii() else None
     if clock:
-        day = words[: clock.start()].removesuffix("t").rstrip(" ,_-").removesuffix(" at")
-        hour, minute, second, fraction, half, offset = clock.groups()
-    elif (compact := _COMPACT.fullmatch(words)) and (len(words) != 10 or not words.isdigit()):
+        return _on_clock(text, words, clock)
+    if (compact := _COMPACT.fullmatch(words)) and (len(words) != 10 or not words.isdigit()):
+        hour, minute, second, fraction, milliseconds, offset = compact.groups()[3:]
+        clock_ns = _clock_ns(text, hour, minute, second, fraction or milliseconds, None)
         day = "-".join(compact.groups()[:3])
-        hour, minute, second, fraction, offset = compact.groups()[3:]
-        half = None
-    elif _NUMBER.fullmatch(words):
+        return Written(day, clock_ns, offset_seconds(offset) if offset else None)
+    if _NUMBER.fullmatch(words):
         return Decimal(words)
-    else:
-        return Written(words, 0, None)
+    words = respelled(words)
+    clock = _CLOCK.search(words)
+    return _on_clock(text, words, clock) if clock else Written(words, 0, None)
+
+
+def _on_clock(text: str, words: str, clock: re.Match[str]) -> Written:
+    day = words[: clock.start()].removesuffix("t").rstrip(" ,_-").removesuffix(" at")
+    hour, minute, second, fraction, half, offset, zone = clock.groups()
+    clock_ns = _clock_ns(text, hour, minute, second, fraction, half)
+    if not day:
+        raise ValueError(f"{quoted(text)} has no date")
+    return Written(day, clock_ns, offset_seconds(offset) if offset else None, zone or "")
+
+
+def _clock_ns(text: str, *parts: str | None) -> int:
+    hour, minute, second, fraction, half = parts
     hours, minutes, seconds = int(hour or 0), int(minute or 0), int(second or 0)
     if half and hours <= 12:
         hours = hours % 12 + 12 * (half == "p")
     seconds_of_day = hours * 3600 + minutes * 60 + seconds
     if minutes > 59 or seconds > 60 or seconds_of_day > 86_400:
         raise ValueError(f"{quoted(text)} has no valid time of day")
-    if not day:
-        raise ValueError(f"{quoted(text)} has no date")
-    nanoseconds = int(fraction[:9].ljust(9, "0")) if fraction else 0
-    return Written(day, seconds_of_day * NS + nanoseconds, _offset(offset) if offset else None)
+    return seconds_of_day * NS + (int(fraction[:9].ljust(9, "0")) if fraction else 0)
 
 
 @lru_cache(maxsize=4096)
@@ -121,8 +123,12 @@ def possible_days(text: str) -> dict[str, int]:
     A date that reads only one way by its form, such as 2026-03-04 or 4 Mar 2026, is given under
     every order. Dates with dots never have the month first.
     """
-    fields = re.split(r"[-/.,\s年月日]+", _WEEKDAY.sub("", text).rstrip(".日"))
-    fields = [re.sub(r"(?<=\d)(st|nd|rd|th)$", "", field) for field in fields]
+    if len(text) == 8 and text.isdigit():
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    parts = re.split(r"[-/.,\s年月日년월일]+", _WEEKDAY.sub("", text))
+    fields = [re.sub(r"(?<=\d)(st|nd|rd|th|er)$", "", p) for p in parts if p not in _FILLERS]
+    if len(fields) == 4 and fields[0].isalpha():
+        del fields[0]  # a weekday in another language
     if len(fields) != 3:
         raise ValueError(f"{quoted(text)} {_NOT_A_TIME}")
     if len(fields[0]) == 4 and fields[0].isdigit():
@@ -144,6 +150,7 @@ def instants(day: int, written: Written, zone: tzinfo) -> tuple[int, int]:
     if written.offset_s is not None:
         first = second = written.offset_s
     else:
+        zone = zone_of_one_time(written.zone, zone) if written.zone else zone
         shown = _EPOCH + timedelta(seconds=_in_range(local_ns) // NS)
         first, second = (
             (zone.utcoffset(shown.replace(fold=fold)) or timedelta()) // _SECOND for fold in (0, 1)
@@ -155,25 +162,14 @@ def instants(day: int, written: Written, zone: tzinfo) -> tuple[int, int]:
 
 def _day(fields: list[str], order: str) -> int | None:
     day, month, year = (fields[order.index(part)] for part in "dmy")
-    named = [n for n, name in enumerate(_MONTHS, 1) if len(month) > 2 and name.startswith(month)]
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     try:
         century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-        found = date(century + int(year), named[0] if named else int(month), int(day))
+        found = date(century + int(year), month_number(month) or int(month), int(day))
     except (ValueError, OverflowError):
         return None
     return found.toordinal() - _EPOCH.toordinal()
-
-
-def _offset(text: str) -> int:
-    match = re.search(r"([-+])(\d\d?):?(\d\d)?$", text)
-    if not match:
-        return 0
-    hours, minutes = int(match[2]), int(match[3] or 0)
-    if hours > 14 or minutes > 59:
-        raise ValueError(f"{quoted(text)} is not an offset from UTC")
-    return (hours * 3600 + minutes * 60) * (-1 if match[1] == "-" else 1)
 
 
 def _in_range(time_ns: int) -> int:

@@ -30,10 +30,39 @@ MOMENT = int(datetime(2026, 3, 14, 13, 5, 9, tzinfo=UTC).timestamp())
         "14-Mar-26 14:05:09",
         "March 14th, 2026 2:05:09 pm",
         "Sat, 14 Mar 2026 13:05:09 GMT",
+        "2026-03-14 14:05:09 CET",
+        "3/14/2026 9:05:09 AM EDT",
+        "2026-03-14 16:05:09 (MSK)",
+        "2026-03-14 18:35:09 GMT +05:30",
+        "2026-03-14T08:05:09[America/Chicago]",
+        "2026-03-14T08:05:09-05:00[America/Chicago]",
+        "14-MAR-26 02.05.09.000000 PM",
+        "14-MAR-26 09.05.09.000000 AM AMERICA/NEW_YORK",
+        "2026-03-14-14.05.09.000000",
+        "14.3.2026 14.05.09",
+        "14MAR2026:14:05:09",
+        "Mar 14 2026  2:05:09:000PM",
+        "Sat Mar 14 14:05:09 CET 2026",
+        "Sat Mar 14 2026 14:05:09 GMT+0100 (Central European Standard Time)",
+        "Samstag, 14. März 2026 14:05:09 Uhr",
+        "14-Mrz-26 14:05:09",
+        "14 de marzo de 2026 2:05:09 p. m.",
+        "14 марта 2026 г. 14:05:09",
+        "2026/3/14 下午 2:05:09",
+        "2026年3月14日 14时05分09秒",
+        "2026. 3. 14. 오후 2:05:09",
+        "20260314 14:05:09",
+        "20260314140509000",
     ],
 )
 def test_spellings_of_one_moment(value):
     assert parse_time(value, BERLIN) == MOMENT * NS
+
+
+def test_the_home_zone_says_whose_abbreviation_it_is():
+    for home, offset in (("Asia/Shanghai", "+08:00"), ("America/Chicago", "-06:00")):
+        expected = parse_time(f"2026-01-14 10:00{offset}")
+        assert parse_time("2026-01-14 10:00 CST", ZoneInfo(home)) == expected
 
 
 def test_fractions_are_exact():
@@ -55,7 +84,9 @@ def test_noon_and_midnight():
         ("2026-03-29 02:30", "does not exist"),
         ("2026-02-30", "not a date that exists"),
         ("2026-03-14 25:00", "time of day"),
-        ("2026-03-14 10:00 EST", "not a time"),
+        ("2026-03-14 10:00 XYZ", "not a time"),
+        ("2026-03-14 10:00 CST", "CST may be UTC-06:00 or UTC.08:00"),
+        ("14 jui 2026", "not a date"),
         ("9999-01-01", "1970 to 2262"),
         ("10:00", "no date"),
         (True, "not a time"),
