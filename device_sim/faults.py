@@ -124,6 +124,15 @@ class Stop(PlantFault):
         inputs.active[plant.site.link_index[self.asset]] = False
 
 
+class Close(PlantFault):
+    """A block valve is shut."""
+
+    acts_on = "valve"
+
+    def act(self, level: float, inputs: Inputs, plant: Plant) -> None:
+        inputs.active[plant.site.link_index[self.asset]] = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Demand(PlantFault):
     """A node's offtake changes by `size` of itself."""
@@ -192,6 +201,7 @@ FAULTS: dict[str, type[Fault]] = {
     "shut_in": ShutIn,
     "fouling": Fouling,
     "stop": Stop,
+    "close": Close,
     "demand": Demand,
     "black_powder": DustSource,
     "stuck": Stuck,

@@ -37,7 +37,8 @@ class Instruments:
                 continue
             self._due[sensor.id] = elapsed + 0.999 * (sensor.interval or 0.0)
             value = truth[sensor.id] * self._gain[sensor.id]
-            value += error * sensor.noise(value)
+            if sensor.measures not in ("status", "total"):
+                value += error * sensor.noise(value)
             never_negative = sensor.measures not in ("flow", "temperature")
             readings[sensor.id] = max(value, 0.0) if never_negative else value
         for fault in faults:

@@ -9,11 +9,13 @@ import numpy as np
 
 from device_sim.dust import DustPlant
 from device_sim.faults import DustSource, Fault, PlantFault
+from device_sim.flow_meters import IndirectMeters
 from device_sim.instruments import Instruments
 from device_sim.realism import Realism
 from twin.gas import make_gas
 from twin.hydraulics import Hydraulics, Inputs
 from twin.hydraulics.metering import Metering
+from twin.meters import with_flow_meters
 from twin.scan import Scan
 from twin.site import Site
 from twin.site.elements import Link, Pipe
@@ -56,7 +58,8 @@ class Plant:
         self._phase = build.uniform(0, 2 * math.pi) + build.uniform(-0.6, 0.6, len(site.nodes))
         self.inputs = self._demand()
         self.state = self._hydraulics.steady(self.inputs, self._clean)
-        self._metering = Metering(self.site)
+        self._metering = Metering(with_flow_meters(self.site))
+        self._indirect = IndirectMeters(site)
         self._instruments = Instruments(site, realism, sensing)
         self._dust = None
         if site.sources:
@@ -79,6 +82,7 @@ class Plant:
             self.state = self._hydraulics.step(self.state, self.inputs, dt / steps)
         elapsed = self.time - self.start
         truth = self._metering.read(self.state, self.inputs, self.gas) | self._analysis
+        self._indirect.show(truth, self.state, self.gas, dt)
         if self._dust:
             rises = {
                 fault.asset: 1 + level

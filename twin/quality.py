@@ -55,6 +55,11 @@ _OFF = vocabulary(
     stengt stängd zamknięty zamknięta kapalı закрыт закрыта закрыто выкл выключен останов
     关 关闭 停止 閉"""
 )
+_MOVING = vocabulary(
+    """transit intransit travel travelling traveling moving opening closing intermediate starting
+    stopping zwischenstellung fährt laufend intermédiaire manoeuvre tránsito intermedia intermedio
+    tussenstand промежуточное"""
+)
 _CODE = re.compile(r"(?i)(?:0x|16#)([0-9a-f]{1,8})|([-+]?\d{1,10})(?:[.,]0*)?")
 
 
@@ -95,6 +100,6 @@ def opc_ua_is_good(code: int) -> bool:
 
 @lru_cache(maxsize=1024)
 def state_of(text: str) -> float | None:
-    """1 for a word such as OPEN or Running, 0 for CLOSED or Stopped, and None for any other."""
+    """1 for a word such as OPEN or Running, 0 for CLOSED or Stopped, 0.5 for TRAVEL, else None."""
     word = "".join(words(text))
-    return 1.0 if word in _ON else 0.0 if word in _OFF else None
+    return 1.0 if word in _ON else 0.0 if word in _OFF else 0.5 if word in _MOVING else None

@@ -19,6 +19,7 @@ from twin.gas import make_gas
 from twin.gas.live import LiveGas
 from twin.hydrate import HydrateWatch
 from twin.limits import LimitModel
+from twin.meters import FlowComputer, with_flow_meters
 from twin.model import Board, Model, Snapshot
 from twin.scan import SEVERITIES, Finding, Outcome, Scan
 from twin.site import Site
@@ -37,6 +38,8 @@ class Twin:
         self.site = site
         self._time = -math.inf
         self._board = Board(make_gas(site.gas))
+        self._flows = FlowComputer(site)
+        limits, site = LimitModel(site), with_flow_meters(site)
         self._network = NetworkModel(site)
         self._powder = BlackPowderModel(site)
         self._models: dict[str, Model] = {
@@ -47,7 +50,7 @@ class Twin:
             "black_powder": self._powder,
             "hydrates": HydrateWatch(site),
             "forecast": LimitWatch(site),
-            "limits": LimitModel(site),
+            "limits": limits,
         }
         self._findings: dict[str, Sequence[Finding]] = dict.fromkeys(self._models, ())
         self._failing: set[str] = set()
@@ -59,10 +62,10 @@ class Twin:
         self._check(scan)
         self._time = scan.time
         self._board.results = {}
-        failures = []
+        failures, flows = [], self._flows.convert(scan, self._board)
         for name, model in self._models.items():
             try:
-                self._findings[name] = model.step(scan, self._board)
+                self._findings[name] = model.step(scan if name == "limits" else flows, self._board)
                 self._failing.discard(name)
             except Exception as error:
                 failures.append(self._failure(name, error))
@@ -107,6 +110,7 @@ class Twin:
         return {
             "time": self._time,
             "models": {name: model.snapshot() for name, model in self._models.items()},
+            "flows": self._flows.snapshot(),
             "head_scale": dict(board.head_scale),
             "faulty_sensors": sorted(board.faulty_sensors),
         }
@@ -116,6 +120,8 @@ class Twin:
         for name, model in self._models.items():
             if name in snapshot["models"]:
                 model.restore(snapshot["models"][name])
+        if "flows" in snapshot:
+            self._flows.restore(snapshot["flows"])
         links = self.site.link_index
         board = self._board
         board.network = self._network.estimate()

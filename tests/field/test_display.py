@@ -2,7 +2,6 @@ import pytest
 
 from twin.display import show, show_position, show_reading, show_time
 from twin.errors import InputError
-from twin.files.site_file import load_site
 from twin.gas import make_gas
 from twin.units import Base, find_unit, to_si
 
@@ -39,15 +38,6 @@ length = "20 miles"
 diameter = "23.25 in"
 roughness = "600 uin"
 """
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(text=SITE):
-        (tmp_path / "site.toml").write_text(text)
-        return load_site(tmp_path / "site.toml")
-
-    return load
 
 
 @pytest.mark.parametrize(
@@ -91,7 +81,7 @@ def test_a_base_restates_standard_volumes_and_leaves_normal_ones():
 
 
 def test_a_field_site_is_shown_in_field_units(load):
-    site = load()
+    site = load(SITE)
     gas = make_gas(site.gas)
     # GPA 2145 gives methane 1010.0 Btu to an ideal cubic foot at 14.696 psia, and Z is 0.998.
     assert show(site, "heating_value", gas.higher_heating_value * gas.standard_density) == (
@@ -116,7 +106,7 @@ def test_single_quantities_can_be_overridden(load):
 
 
 def test_a_position_has_its_milepost_and_coordinates(load):
-    site, mile = load(), 1609.344
+    site, mile = load(SITE), 1609.344
     text, evidence = show_position(site, site.links[0], 5 * mile, (4 * mile, 6.5 * mile))
     assert text == (
         "5.0 mi from A (90 % interval 4.0 mi to 6.5 mi), at milepost 25.0, near 39.0750 N 81.0000 W"

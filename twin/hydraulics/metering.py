@@ -20,7 +20,7 @@ from twin.site import Compressor, Regulator, Sensor, Site, Valve
 _IDLING = 0.5
 # A valve that reads less open than this is shut: position transmitters rarely show zero.
 _SHUT = {Valve: 0.05, Regulator: 0.002}
-_HYDRAULIC = ("pressure", "flow", "temperature", "speed", "opening")
+_HYDRAULIC = ("pressure", "flow", "temperature", "speed", "opening", "status")
 
 
 class Metering:
@@ -48,8 +48,11 @@ class Metering:
         }
         self._delivering = {s.id: self._machines_before(s) for s in self._sensors}
         self._drivers: dict[tuple[str, int], list[Sensor]] = {}
+        self._statuses: dict[int, list[str]] = {}
         for sensor in self._sensors:
-            if target := self._target(sensor):
+            if sensor.measures == "status":
+                self._statuses.setdefault(self._link[sensor.id], []).append(sensor.id)
+            elif target := self._target(sensor):
                 self._drivers.setdefault(target, []).append(sensor)
 
     def node_of(self, sensor: Sensor) -> int:
@@ -86,6 +89,8 @@ class Metering:
                 value = self._speed(link, state, inputs, gas) if link in self._machines else None
             elif sensor.measures == "opening":
                 value = None if link is None else self._opening(link, state, inputs, gas)
+            elif sensor.measures == "status":
+                value = None if link is None else float(inputs.active[link])
             if value is not None:
                 values[sensor.id] = value
         return values
@@ -95,8 +100,12 @@ class Metering:
     ) -> None:
         """Lets the sensors in `values` take over the inputs that they measure, in place.
 
-        Several sensors of one input count by their mean. An input with none stays as it is.
+        Several sensors of one input count by their mean. An input with none stays as it is, and
+        so does a link in transit. A link's speed or position counts for more than its status.
         """
+        for index, status in self._status(values).items():
+            if status in (0, 1):
+                inputs.active[index] = status
         for (name, index), sensors in self._drivers.items():
             readings = [
                 self._as_input(sensor, values[sensor.id], inputs, gas, state)
@@ -110,6 +119,14 @@ class Metering:
                 self._set_link(inputs, index, value)
             elif name != "pressure" or inputs.pressure[index] > 0:
                 getattr(inputs, name)[index] = value
+
+    def moving(self, values: Mapping[str, float]) -> list[int]:
+        """The links that are in transit, or whose limit switches disagree."""
+        return [index for index, status in self._status(values).items() if 0 < status < 1]
+
+    def _status(self, values: Mapping[str, float]) -> dict[int, float]:
+        read = {i: [values[n] for n in names if n in values] for i, names in self._statuses.items()}
+        return {index: sum(each) / len(each) for index, each in read.items() if each}
 
     def _target(self, sensor: Sensor) -> tuple[str, int] | None:
         index, link = self._node[sensor.id], self._link.get(sensor.id)

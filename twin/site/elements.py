@@ -2,9 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import PydanticKnownError
 
 from twin.site.fields import (
     Elevation,
@@ -23,9 +33,22 @@ from twin.site.fields import (
     Table,
     Temperature,
 )
-from twin.site.route import Coordinates, Latitude, Longitude
+from twin.site.route import Coordinates, Latitude, Longitude, ProfilePoint
+from twin.site.sizes import NOMINAL, outer_inches
+
+if TYPE_CHECKING:
+    from twin.site import Site
 
 _WIDEST_PIPE = 20.0
+# A point of a profile within this share of the length from an end is that end.
+_AT_THE_END = 1e-3
+# In m: by more than this, a profile and a node do not describe the same ground.
+_SAME_HEIGHT = 10.0
+
+
+def _nominal_size(value: Any) -> Any:
+    inches = outer_inches(value) if isinstance(value, str) else None
+    return value if inches is None else f"{inches} in"
 
 
 def _one_of(table: Table, first: str, second: str) -> None:
@@ -83,12 +106,13 @@ class Pipe(Link):
 
     kind = "pipe"
     length: Length
-    diameter: Length
+    outer_diameter: Annotated[Length, BeforeValidator(_nominal_size)] | None = None
+    wall: Length | None = None
+    diameter: Length = Field(default=0.0, validate_default=True)
     roughness: Roughness | None = None
     friction_factor: Positive | None = None
     critical_reynolds: Annotated[float, Field(ge=500, le=10_000)] = 2000.0
     loss_coefficient: NonNegative = 0.0
-    wall: Length | None = None
     burial_depth: Annotated[float, Field(ge=0, le=100), Quantity("length")] | None = None
     soil_conductivity: Annotated[float, Field(ge=0.05, le=10), Quantity("conductivity")] | None = (
         None
@@ -100,6 +124,52 @@ class Pipe(Link):
     ground_temperature: Temperature | None = None
     mileposts: tuple[Milepost, Milepost] | None = None
     route: tuple[Coordinates, ...] = ()
+    profile: tuple[ProfilePoint, ...] = ()
+    maop: Pressure | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _nominal_size_is_outside(cls, table: Any) -> Any:
+        if isinstance(table, dict) and NOMINAL.fullmatch(str(table.get("diameter"))):
+            return {"outer_diameter": table["diameter"]} | table | {"diameter": 0.0}
+        return table
+
+    @field_validator("diameter", mode="wrap")
+    @classmethod
+    def _bore(cls, value: Any, stated: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        outer, wall = info.data.get("outer_diameter"), info.data.get("wall")
+        is_stated = not (type(value) is float and value == 0)
+        if is_stated:
+            value = stated(value)
+            if outer and wall and abs(value - (outer - 2 * wall)) > 0.002 * outer:
+                raise ValueError("is not the outer diameter less two walls: give two of the three")
+            return value
+        if not {"outer_diameter", "wall"} <= info.data.keys():
+            raise PydanticKnownError("default_factory_not_called")  # Their own fault says enough.
+        if not outer:
+            raise ValueError("is missing: give the bore, or outer_diameter and wall")
+        if not wall or wall >= outer / 2:
+            raise ValueError("the bore needs a wall, of less than half the outer diameter")
+        return outer - 2 * wall
+
+    @model_validator(mode="after")
+    def _profile_runs_along(self) -> Self:
+        distances = [point.distance for point in self.profile]
+        if any(near >= far for near, far in pairwise(distances)):
+            raise ValueError("the distances of the profile must rise from point to point")
+        if distances and distances[-1] > self.length * (1 + _AT_THE_END):
+            raise ValueError("the profile runs past the end of the pipe")
+        return self
+
+    def heights(self, first: float, last: float) -> tuple[list[float], list[float]]:
+        """Distances and elevations along the pipe, between ends at `first` and `last` m."""
+        inner = [
+            p for p in self.profile if _AT_THE_END < p.distance / self.length < 1 - _AT_THE_END
+        ]
+        return (
+            [0.0, *(point.distance for point in inner), self.length],
+            [first, *(point.elevation for point in inner), last],
+        )
 
     @model_validator(mode="after")
     def _has_one_friction(self) -> Self:
@@ -183,3 +253,17 @@ class Cooler(Link):
     def _cools_one_way(self) -> Self:
         _one_of(self, "outlet_temperature", "conductance")
         return self
+
+
+def check(site: Site) -> Iterator[tuple[str, str]]:
+    """The place and cause of each fault between a link and its nodes."""
+    for pipe in site.links:
+        if isinstance(pipe, Pipe) and pipe.profile:
+            ends = zip(site.ends(pipe), (pipe.profile[0], pipe.profile[-1]), (0, 1), strict=True)
+            for node, point, share in ends:
+                at_end = abs(point.distance / pipe.length - share) <= _AT_THE_END
+                if at_end and abs(point.elevation - node.elevation) > _SAME_HEIGHT:
+                    cause = (
+                        f"does not end at the elevation of node {node.id!r}: correct one of them"
+                    )
+                    yield f"pipe {pipe.id}, profile", cause

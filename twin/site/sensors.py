@@ -11,6 +11,7 @@ from twin.site.fields import (
     Duration,
     Fraction,
     Id,
+    Length,
     NonNegative,
     Positive,
     Table,
@@ -22,8 +23,11 @@ from twin.site.mapping import SPARKPLUG, JsonPath, TopicFilter
 from twin.units import FLOWS, Unit
 
 Measures = Literal[
-    "pressure", "flow", "temperature", "speed", "opening", "composition", "black_powder"
-]
+    "pressure", "flow", "temperature", "speed", "opening", "composition", "black_powder",
+    "status", "total", "differential_pressure",
+]  # fmt: skip
+IN_TRANSIT = 0.5
+"""The status of a valve that is neither open (1) nor closed (0), or a machine that is starting."""
 DIMENSIONS: dict[str, tuple[str, ...]] = {
     "pressure": ("pressure",),
     "flow": FLOWS,
@@ -32,6 +36,9 @@ DIMENSIONS: dict[str, tuple[str, ...]] = {
     "opening": ("fraction",),
     "composition": ("fraction",),
     "black_powder": ("density",),
+    "status": ("number",),
+    "total": ("standard_volume", "actual_volume", "mass", "energy"),
+    "differential_pressure": ("pressure_difference",),
 }
 # The standard deviation of a sensor that states none: a share of the reading, and a floor in SI.
 _DEFAULT_SIGMA = {
@@ -42,6 +49,9 @@ _DEFAULT_SIGMA = {
     "opening": (0.0, 0.005),
     "composition": (0.01, 1e-5),
     "black_powder": (0.05, 1e-12),
+    "status": (0.0, 1e-3),
+    "total": (0.0, 1e-9),
+    "differential_pressure": (0.002, 10.0),
 }
 # What a gas plant's instrument can show, in SI. The bounds leave room for a zero that is a little
 # off and for reverse flow, and shut out fault codes such as -9999 and 65535.
@@ -53,6 +63,8 @@ _POSSIBLE = {
     "opening": (-0.1, 1.1),
     "composition": (-0.001, 1.01),
     "black_powder": (0.0, 8000.0),
+    "total": (-1e25, 1e25),
+    "differential_pressure": (-1e4, 1e6),
 }
 _SHARE_OF_READING = re.compile(r"(?P<share>.*%)\s*(?P<said>of\s+(the\s+)?reading)?\s*", re.I)
 _UNKNOWN_UNIT = Unit("", "", 1.0)
@@ -67,6 +79,24 @@ def _unit(name: Any, info: ValidationInfo) -> Unit:
     return unit_in_file(str(name), info, *dimensions)
 
 
+class Orifice(Table):
+    """A plate with a hole of `bore`, in a meter tube whose inside is `diameter`.
+
+    `static_tap` is the side of the plate on which the pressure of its node is taken.
+    """
+
+    bore: Length
+    diameter: Length
+    taps: Literal["flange", "corner", "radius"] = "flange"
+    static_tap: Literal["upstream", "downstream"] = "upstream"
+
+    @model_validator(mode="after")
+    def _is_within_the_standard(self) -> Orifice:
+        if not 0.1 <= (ratio := self.bore / self.diameter) <= 0.7501:
+            raise ValueError(f"bore over diameter is {ratio:.3g}: ISO 5167 holds from 0.1 to 0.75")
+        return self
+
+
 class Sensor(Table):
     """An instrument. `sigma`, `high`, `low` and `deadband` are in the SI form of its unit."""
 
@@ -76,6 +106,7 @@ class Sensor(Table):
     end: Literal["from", "to"] = "from"
     component: Component | None = None
     unit: Annotated[Unit, PlainValidator(_unit)]
+    orifice: Orifice | None = None
     sigma: Positive | None = None
     relative_sigma: Annotated[Fraction, Field(gt=0)] | None = None
     high: float | None = None
@@ -101,6 +132,8 @@ class Sensor(Table):
 
     def is_possible(self, value: float) -> bool:
         """Whether a working instrument could show this SI value."""
+        if self.measures == "status":
+            return value in (0, IN_TRANSIT, 1)
         low, high = _POSSIBLE[self.measures]
         if self.measures == "black_powder":
             low -= 5 * self.noise(0.0)
@@ -156,6 +189,17 @@ class Sensor(Table):
     def _limits_in_order(self) -> Sensor:
         if self.low is not None and self.high is not None and self.low >= self.high:
             raise ValueError("low must be below high")
+        return self
+
+    @model_validator(mode="after")
+    def _gives_a_flow(self) -> Sensor:
+        if (self.measures == "differential_pressure") != (self.orifice is not None):
+            raise ValueError(
+                'measures = "differential_pressure" and orifice go together, as in '
+                'orifice = { bore = "150 mm", diameter = "300 mm", taps = "flange" }'
+            )
+        if self.measures == "total" and self.sigma:
+            raise ValueError('the sigma of a total is a share of its flow, such as "0.5 %"')
         return self
 
     @model_validator(mode="after")

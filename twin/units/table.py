@@ -22,7 +22,7 @@ PRESSURES = {
     "kg/cm2": GRAVITY * 1e4, "mmH2O": GRAVITY, "inHg": 3386.389,
     "inH2O": 248.84,  # Of water at 60 degF, as the gas industry has it.
 }  # fmt: skip
-_MASSES = {"kg": 1.0, "t": 1e3, "lb": _POUND}
+_MASSES = {"g": 1e-3, "kg": 1.0, "t": 1e3, "lb": _POUND}
 _ENERGIES = {
     "J": 1.0, "kJ": 1e3, "MJ": 1e6, "GJ": 1e9, "TJ": 1e12, "kWh": 3.6e6, "MWh": 3.6e9,
     "GWh": 3.6e12, "Btu": _BTU, "therm": 1e5 * _BTU, "Dth": 1e6 * _BTU, "MMBtu": 1e6 * _BTU,
@@ -114,7 +114,7 @@ def scales(base: Base) -> dict[str, dict[str, float]]:
             "kg/m3": 1.0, "g/m3": 1e-3, "mg/m3": 1e-6, "ug/m3": 1e-9,
             "lb/ft3": _POUND / _CUBIC_FOOT, "lb/MMacf": _POUND / _CUBIC_FOOT / 1e6,
         },
-        "mass": {"g": 1e-3, **_MASSES},
+        "mass": _MASSES,
         "power": _WATTS | {"hp": _HORSEPOWER, "bhp": _HORSEPOWER, "MMBtu/h": _BTU / 0.0036},
         "specific_energy": {
             "J/kg": 1.0, "kJ/kg": 1e3, "MJ/kg": 1e6, "Btu/lb": _BTU / _POUND, "m": GRAVITY,

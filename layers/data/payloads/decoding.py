@@ -11,6 +11,7 @@ from layers.data.payloads.plain import NUMBER
 from layers.data.payloads.routes import Route, Routes, Target, sparkplug_filters
 from layers.data.payloads.sample import MOST_BYTES, Sample, Unreadable
 from layers.data.readings import Quality, Reading, Reject, excerpt
+from twin.quality import state_of
 from twin.site import Site
 from twin.site.mapping import SPARKPLUG
 from twin.times import find_zone, parse_time
@@ -180,10 +181,15 @@ def _si_value(sent: Any, target: Target) -> float | None:
     scale, offset = (sensor.scale, sensor.offset) if target.scaled else (1.0, 0.0)
     if isinstance(sent, dict | list):
         raise Unreadable(f"{sensor.id}: the value is a list or an object: map it with `path`")
+    has_states = sensor.measures in ("status", "opening")
+    if isinstance(sent, str) and has_states and sent.strip().lower() in ("true", "false"):
+        sent = sent.strip().lower() == "true"
     if sent is None or (isinstance(sent, str) and not NUMBER.fullmatch(sent)):
-        return None
+        state = state_of(sent) if sent and has_states else None
+        # A valve in transit is at no known opening.
+        return state if sensor.measures == "status" or state in (0, 1) else None
     if isinstance(sent, bool) and (scale, offset) == (1, 0):
-        return None
+        return float(sent) if has_states else None
     try:
         value = sensor.unit.to_si(float(sent) * scale + offset)
     except OverflowError:

@@ -15,6 +15,7 @@ from layers.data.payloads.sample import (
     first_of,
     is_good,
 )
+from twin.quality import state_of
 
 NUMBER = re.compile(r"\s*[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?\s*", re.ASCII)
 _NAME_KEYS = ("tagName", "tag", "id", "name")
@@ -26,12 +27,14 @@ _NO_VALUE = re.compile(
 
 
 def bare_value(text: str) -> list[Sample] | None:
-    """`61.2`, a flag, or a word that says there is no value."""
+    """`61.2`, a flag, a state such as OPEN, or a word that says there is no value."""
     word = text.strip('"').lower()
     if NUMBER.fullmatch(word):
         return [Sample(("",), float(word))]
     if word in _FLAGS or _NO_VALUE.fullmatch(word):
         return [Sample(("",), _FLAGS.get(word))]
+    if len(word) < 30 and word.replace(" ", "").isalpha() and state_of(word) is not None:
+        return [Sample(("",), word)]
     return None
 
 

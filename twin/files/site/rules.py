@@ -15,9 +15,13 @@ from twin.text import quoted
 
 MAX_NODES = 200_000
 _LINKS = frozenset(kind.kind for kind in LINK_TYPES)
-_MEASURED_AT = {"speed": "compressor", "opening": "regulator"}
+_MEASURED_AT = {
+    "speed": ("compressor",),
+    "opening": ("regulator", "valve"),
+    "status": ("valve", "compressor", "regulator"),
+}
 # Modules of twin.site with a `check(site)` for the rules of their own tables.
-_AREAS = ("alerts", "black_powder")
+_AREAS = ("alerts", "black_powder", "elements")
 
 
 @dataclass(slots=True)
@@ -62,8 +66,10 @@ def _check_sensor(sensor: Entry, at: str | None, faults: Faults) -> None:
     needed = "component" if measures == "composition" else "at"
     if needed not in sensor.values:
         faults.add((*sensor.path, needed), "is missing")
-    elif at and at != _MEASURED_AT.get(measures, at):
-        cause = f"{measures} is measured at a {_MEASURED_AT[measures]}, and this is a {at}"
+    elif at and at not in _MEASURED_AT.get(measures, at):
+        cause = (
+            f"{measures} is measured at a {' or '.join(_MEASURED_AT[measures])}, and this is a {at}"
+        )
         faults.add((*sensor.path, "at"), cause)
 
 

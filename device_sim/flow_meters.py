@@ -1,0 +1,31 @@
+"""What totalisers and orifice meters show for a flow."""
+
+from __future__ import annotations
+
+from twin.gas import Gas
+from twin.hydraulics import State
+from twin.hydraulics.metering import Metering
+from twin.meters.orifice import orifice_drop
+from twin.site import Site
+
+# Totals show three decimals and roll over at six figures.
+_DECIMALS, _ROLLOVER = 3, 1e6
+
+
+class IndirectMeters:
+    def __init__(self, site: Site) -> None:
+        metering = Metering(site)
+        self._orifices = [(s.id, s.orifice, metering.node_of(s)) for s in site.sensors if s.orifice]
+        self._scales = {s.id: s.unit.scale for s in site.sensors if s.measures == "total"}
+        self._totals = dict.fromkeys(self._scales, 0.0)
+
+    def show(self, readings: dict[str, float], state: State, gas: Gas, dt: float) -> None:
+        """Replaces, in place, the flows that passed these meters over the last `dt` seconds."""
+        for name, scale in self._scales.items():
+            if name in readings:
+                self._totals[name] += max(readings[name], 0.0) * dt / scale
+                readings[name] = round(self._totals[name] % _ROLLOVER, _DECIMALS) * scale
+        for name, plate, node in self._orifices:
+            if name in readings:
+                p, t = state.pressure[node], state.temperature[node]
+                readings[name] = orifice_drop(plate, readings[name], gas, p, t)
