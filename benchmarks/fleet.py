@@ -11,13 +11,13 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.harness.running import Running
+from benchmarks.harness.servers import InfluxDB, Mosquitto
 from device_sim.demo_script import REALISM
 from device_sim.plant import Plant
 from device_sim.playback import payload, records
 from layers.data.mqtt.publisher import Publisher
 from layers.data.topics import batch_topic
-from tests.servers import InfluxDB, Mosquitto
-from tests.service.running import Running
 from twin import load_site
 from twin.files.site.writer import dump_site
 

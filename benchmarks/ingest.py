@@ -16,18 +16,21 @@ from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from benchmarks.harness.running import ingesting, running
+from benchmarks.harness.servers import InfluxDB, Mosquitto
 from layers.data.influx.writer import InfluxWriter
 from layers.data.journal import Journal
 from layers.data.mqtt.connection import RECEIVE_MAXIMUM
 from layers.data.mqtt.ingest import Ingest
 from layers.data.mqtt.publisher import Publisher
 from layers.data.topics import batch_topic, sensor_topic
-from tests.data.feeding import ingesting, running
-from tests.data.sites import make_site, sensor
-from tests.servers import InfluxDB, Mosquitto
+from twin import load_site
+from twin.site.sensors import Sensor
 
 SENSORS = [f"PT-{number}" for number in range(50)]
-SITE = make_site(*map(sensor, SENSORS))
+SITE = load_site("trunk-line")
+GAUGE = Sensor(id="PT", measures="pressure", at=SITE.nodes[-1].id, unit="bara")
+SITE = SITE.replace(name="line", sensors=[GAUGE.model_copy(update={"id": id}) for id in SENSORS])
 START_MS = 1_700_000_000_000
 ROUNDS = 5
 SINGLES = 30_000

@@ -15,13 +15,13 @@ import orjson
 import paho.mqtt.client as paho
 import psutil
 
+from benchmarks.harness.running import Running, send
+from benchmarks.harness.servers import InfluxDB, Mosquitto
 from device_sim.demo_script import DURATION
 from device_sim.plant import Plant
 from device_sim.playback import payload, records
 from device_sim.realism import Realism
 from layers.data.topics import alert_topic, batch_topic
-from tests.servers import InfluxDB, Mosquitto
-from tests.service.running import Running, send
 from twin import load_site
 from twin.files.site.writer import dump_site
 

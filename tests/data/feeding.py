@@ -1,9 +1,7 @@
 """Sending numbered readings, and checking that each was stored once."""
 
-import contextlib
-
-from layers.data.journal import Journal
-from layers.data.mqtt.ingest import Ingest
+from benchmarks.harness.running import ingesting as ingesting
+from benchmarks.harness.running import running as running
 from layers.data.mqtt.publisher import Publisher
 from layers.data.readings import Reading
 from tests.servers import wait_until
@@ -46,19 +44,3 @@ def wait_for_number(journal, number):
 
 def problems(part):
     return " ".join(part.health()["problems"])
-
-
-@contextlib.contextmanager
-def running(part):
-    part.start()
-    try:
-        yield part
-    finally:
-        part.stop()
-
-
-@contextlib.contextmanager
-def ingesting(folder, site, broker):
-    with Journal(folder, site) as journal, running(Ingest(site, journal, broker)) as ingest:
-        assert ingest.wait_subscribed(60), ingest.health()
-        yield journal, ingest

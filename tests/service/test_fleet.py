@@ -1,5 +1,6 @@
 import os
 import signal
+from contextlib import suppress
 
 import psutil
 
@@ -11,8 +12,17 @@ from twin import load_site
 
 
 def workers(run):
-    children = psutil.Process(run.process.pid).children()
-    return [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+    found = []
+    for child in psutil.Process(run.process.pid).children():
+        with suppress(psutil.NoSuchProcess):  # A killed worker is a zombie until it is reaped.
+            found += [child] if "spawn_main" in " ".join(child.cmdline()) else []
+    return found
+
+
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def test_failing_sites_and_workers_do_not_disturb_the_rest(tmp_path, mosquitto, influx):
@@ -26,11 +36,12 @@ def test_failing_sites_and_workers_do_not_disturb_the_rest(tmp_path, mosquitto, 
     def up():
         return [site["name"] for site in run.get("/api/sites") or () if site["ok"]]
 
+    def problems(name):
+        return str([site["problems"] for site in run.get("/api/sites") if site["name"] == name])
+
     with run:
         wait_until(lambda: up() == ["north", "south"], 120)
-        problems = {site["name"]: str(site["problems"]) for site in run.get("/api/sites")}
-        assert "nmae" in problems["typo"]
-        assert "another twin" in problems["taken"]
+        wait_until(lambda: "nmae" in problems("typo") and "another twin" in problems("taken"))
         assert run.http.get("/").is_success
         assert run.http.get("/api/sites/typo/description").status_code == 503
         assert run.http.get("/api/sites/north/trend?asset=nowhere").status_code == 400
@@ -49,10 +60,9 @@ def test_failing_sites_and_workers_do_not_disturb_the_rest(tmp_path, mosquitto, 
             assert run.events(site.name) == [("raised", "limit", "TT-out")]
         wait_until(lambda: influx.count() == 3 * 200 * 7)
 
-        orphans = workers(run)
-        assert len(orphans) == 2
+        orphans = wait_until(lambda: len(found := workers(run)) == 2 and found)
         run.kill()
-        wait_until(lambda: not any(w.is_running() and w.status() != "zombie" for w in orphans))
+        wait_until(lambda: not any(map(alive, orphans)))
 
 
 def test_ctrl_c_while_the_workers_start_stops_in_good_order(tmp_path, mosquitto):
