@@ -30,6 +30,7 @@ from twin.model import Board
 from twin.scan import Scan
 from twin.site import Site
 from twin.site.elements import Pipe
+from twin.threads import one_blas_thread
 
 TRUNK = load_site("trunk-line")
 TRUTH = np.array([source.concentration for source in TRUNK.sources], dtype=float)
@@ -167,6 +168,7 @@ def deposition_laws(folder: Path) -> None:
                 )
 
 
+@one_blas_thread()
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measurements", type=Path, nargs="?")

@@ -24,6 +24,7 @@ from twin.files.site_file import load_site
 from twin.model import Board
 from twin.scan import Outcome, Scan
 from twin.site import Site
+from twin.threads import one_blas_thread
 
 HOUR = 3600.0
 STEP_AT, WATCH_FOR = 4 * HOUR, 7 * HOUR
@@ -111,6 +112,7 @@ def quiet(site: Site, seed: int, days: float, whole_twin: bool) -> None:
     print(f"{raised} alerts in {days:g} days with steady sources")
 
 
+@one_blas_thread()
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=105)

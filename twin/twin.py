@@ -23,6 +23,7 @@ from twin.meters import FlowComputer, with_flow_meters
 from twin.model import Board, Model, Snapshot
 from twin.scan import SEVERITIES, Finding, Outcome, Scan
 from twin.site import Site
+from twin.threads import one_blas_thread
 
 _log = logging.getLogger(__name__)
 
@@ -55,6 +56,7 @@ class Twin:
         self._findings: dict[str, Sequence[Finding]] = dict.fromkeys(self._models, ())
         self._failing: set[str] = set()
 
+    @one_blas_thread()
     def step(self, scan: Scan) -> Outcome:
         """Runs every model on a scan, which must be later than the last one."""
         if not scan.time > self._time:
