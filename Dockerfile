@@ -1,6 +1,8 @@
 FROM python:3.11.13-slim-bookworm AS build
 # The hydraulic kernels are compiled from Cython.
 RUN apt-get update && apt-get install -y --no-install-recommends build-essential
+# pyaga8 has no wheel for arm64, and is built from Rust. Debian's plain cargo is too old for it.
+RUN [ "$(uname -m)" = x86_64 ] || apt-get install -y --no-install-recommends cargo-web
 RUN python -m venv /opt/twin
 ENV PATH=/opt/twin/bin:$PATH PIP_NO_CACHE_DIR=1
 WORKDIR /src

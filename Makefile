@@ -2,13 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
+INSTALL := $(PIP) install -q --no-compile -c requirements.lock
 KERNELS := $(shell find twin -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
 INPUTS := pyproject.toml requirements.lock setup.py $(KERNELS)
 COMMA := ,
 
 .PHONY: demo test check install servers up lock
 
-demo: install
+demo: $(VENV)/.demo
 	$(BIN)/twin demo
 
 test: $(VENV)/.dev servers
@@ -31,21 +32,43 @@ up:
 
 # Records the versions now in the environment.
 lock: $(VENV)/.dev
-	$(PIP) freeze --all --exclude-editable --exclude pip | sed 's/+cpu$$//' > requirements.lock
+	$(PIP) freeze --all --exclude gas-twin --exclude pip | sed 's/+cpu$$//' > requirements.lock
+
+$(VENV)/.tools: requirements.lock
+	@echo "Installing into $(VENV); the first time takes a minute or more."
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) setuptools Cython
+	touch $@
+
+# All but torch, which only `twin train` loads. The kernels compile while the libraries arrive.
+$(VENV)/.demo: $(VENV)/.tools $(INPUTS)
+	@$(MAKE) --no-print-directory --jobs 2 $(VENV)/.libraries $(VENV)/.wheel
+	$(INSTALL) --no-deps --force-reinstall $(VENV)/wheel/*.whl
+	touch $@
+
+$(VENV)/.libraries: $(VENV)/.tools pyproject.toml
+	$(BIN)/python -c "import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+		print(*(name for name in project['dependencies'] if not name.startswith('torch')), sep='\n')" > $@.txt
+	$(INSTALL) -r $@.txt
+	touch $@
+
+# An editable wheel: it points at this checkout, and the kernels are built in place.
+$(VENV)/.wheel: $(VENV)/.tools $(INPUTS)
+	rm -rf $(VENV)/wheel
+	$(BIN)/python -c "from setuptools import build_meta; build_meta.build_editable('$(VENV)/wheel')" \
+		> $@.log 2>&1 || { cat $@.log; false; }
+	touch $@
 
 # Bytecode is compiled last, on every core: pip would use one.
 define install
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(PIP) install -q --no-compile -c requirements.lock setuptools Cython
-	$(PIP) install -q --no-compile -c requirements.lock --no-build-isolation -e '$(1)'
+	$(INSTALL) "$$(echo $(VENV)/wheel/*.whl)$(1)"
 	@$(BIN)/python -m compileall -qq -j0 $(VENV)/lib twin layers device_sim >/dev/null 2>&1 || true
 endef
 
-$(VENV)/.product: $(INPUTS)
-	@echo "Installing into $(VENV); the first time takes a few minutes."
-	$(call install,.)
+$(VENV)/.product: $(VENV)/.demo
+	$(call install,)
 	touch $@
 
-$(VENV)/.dev: $(INPUTS)
-	$(call install,.[dev$(COMMA)ray])
+$(VENV)/.dev: $(VENV)/.demo
+	$(call install,[dev$(COMMA)ray])
 	touch $@ $(VENV)/.product

@@ -5,4 +5,9 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import setup
 
-setup(ext_modules=cythonize(sorted(str(path) for path in Path("twin").rglob("*.pyx"))))
+kernels = cythonize(sorted(str(path) for path in Path("twin").rglob("*.pyx")))
+for kernel in kernels:
+    # Debugging symbols take a third of the compiler's time.
+    kernel.extra_compile_args.append("-g0")
+
+setup(ext_modules=kernels, options={"build_ext": {"parallel": True}})
