@@ -7,6 +7,7 @@ import ssl
 import subprocess
 
 import pytest
+import standardwebhooks
 from aiosmtpd.controller import Controller
 
 from layers.application.delivery import Deliveries, courier
@@ -36,10 +37,50 @@ def test_a_webhook_is_signed(run_site, receiver, tmp_path, secret, key):
     ((_, headers, body),) = receiver.requests
     signed = f"{headers['webhook-id']}.{headers['webhook-timestamp']}.".encode() + body
     expected = base64.b64encode(hmac.digest(key, signed, "sha256")).decode()
-    assert headers["webhook-signature"] == f"v1,{expected}"
-    assert json.loads(body) == site.book.events(0, 1)[0]
+    assert headers["webhook-signature"].split()[0] == f"v1,{expected}"
+    assert standardwebhooks.Webhook(secret).verify(body, headers) == site.book.events(0, 1)[0]
     assert json.loads(body)["event_id"] == headers["webhook-id"]
     assert receiver.story() == [("raised", ODD)]
+
+
+def whole_header_is_right(headers, body, key=b"plain words"):
+    signed = f"{headers['webhook-id']}.{headers['webhook-timestamp']}.".encode() + body
+    expected = base64.b64encode(hmac.digest(key, signed, "sha256")).decode()
+    return headers["webhook-signature"] == f"v1,{expected}"
+
+
+def library_accepts(headers, body):
+    try:
+        return bool(standardwebhooks.Webhook("plain words").verify(body, headers))
+    except standardwebhooks.WebhookVerificationError:
+        return False
+
+
+@pytest.mark.parametrize(
+    ("check", "served_before", "refusals"),
+    [
+        (whole_header_is_right, True, 0),
+        (whole_header_is_right, False, 1),
+        (library_accepts, True, 1),
+        (library_accepts, False, 0),
+    ],
+)
+def test_a_plain_secret_suits_both_kinds_of_receiver(
+    tmp_path, stack, receiver, monkeypatch, check, served_before, refusals
+):
+    monkeypatch.setenv("KEY", "plain words")
+    receiver.status = lambda _: 200 if check(*receiver.requests[-1][1:]) else 401
+    site = make_site(subscribers=[hook(receiver.url, secret={"env": "KEY"})])
+    book = Book(tmp_path, site)
+    if served_before:
+        book.trail.write("delivered", {"hook": 0})
+    deliveries = Deliveries(site, book, None, None)
+    deliveries.start()
+    stack.callback(deliveries.stop)
+    book.scan(finding(asset="A"), finding(asset="B"))
+    assert deliveries.flush(60)
+    assert receiver.story() == [("raised", "A"), ("raised", "B")]
+    assert len(receiver.requests) == 2 + refusals
 
 
 def test_delivery_is_retried_in_order_with_the_same_id_across_a_restart(tmp_path, receiver):

@@ -29,11 +29,13 @@ _GRACE = 1.0
 """Seconds that a send under way is given at a stop. If it takes longer, it is repeated later."""
 
 
-def open_channel(subscriber: Subscriber, publisher: Publisher | None) -> Channel | None:
+def open_channel(
+    subscriber: Subscriber, publisher: Publisher | None, one_signature: bool = False
+) -> Channel | None:
     """A new channel is a case here, with its keys in `twin.site.alerts`."""
     match subscriber.channel:
         case "webhook":
-            return Webhook(subscriber)
+            return Webhook(subscriber, one_signature)
         case "alertmanager":
             return Alertmanager(subscriber)
         case "apprise":
@@ -50,13 +52,16 @@ class Deliveries:
     ) -> None:
         self._book = book
         self._lock = threading.Lock()
-        channels = _subscribed(site, publisher)
+        trail = book.trail
+        stored = trail.document("delivered") or {}
+        # Subscribers from before webhooks could carry two signatures go on with one.
+        if (older := trail.document("one_signature")) is None:
+            trail.write("one_signature", older := {"subscribers": sorted(stored)})
+        channels = _subscribed(site, publisher, older["subscribers"])
         if publisher:
             channels["(mqtt)"] = RetainedTopics(site.name, publisher), Selection()
         if journal:
             channels["(influxdb)"] = History(journal), Selection()
-        trail = book.trail
-        stored = trail.document("delivered") or {}
         self._couriers = [
             Courier(
                 site.name,
@@ -110,7 +115,9 @@ class Deliveries:
             self._book.trail.write("delivered", {c.name: c.position for c in self._couriers})
 
 
-def _subscribed(site: Site, publisher: Publisher | None) -> dict[str, tuple[Channel, Selection]]:
+def _subscribed(
+    site: Site, publisher: Publisher | None, one_signature: list[str]
+) -> dict[str, tuple[Channel, Selection]]:
     channels: dict[str, tuple[Channel, Selection]] = {}
     problems = []
     for subscriber in site.subscribers:
@@ -118,7 +125,7 @@ def _subscribed(site: Site, publisher: Publisher | None) -> dict[str, tuple[Chan
             continue
         wanted = Selection(subscriber.kinds, subscriber.assets, subscriber.severity)
         try:
-            if channel := open_channel(subscriber, publisher):
+            if channel := open_channel(subscriber, publisher, subscriber.id in one_signature):
                 channels[subscriber.id] = channel, wanted
         except InputError as error:
             problems.append(Problem(f'{site.name}: subscriber "{subscriber.id}"', str(error)))

@@ -16,7 +16,10 @@ _ABOUT_THE_MESSAGE = (400, 413, 422)
 
 
 class Receiver:
-    """An HTTP endpoint. Redirects are not followed, and the body of its answer is not read."""
+    """An HTTP endpoint. Redirects are not followed, and the body of its answer is not read.
+
+    `status` is that of the answer to the last post, or 0 if there was none.
+    """
 
     def __init__(self, url: str) -> None:
         if not (address := web_address(url)):
@@ -26,14 +29,16 @@ class Receiver:
         logging.getLogger("httpx").setLevel(logging.WARNING)
         logging.getLogger("httpcore").setLevel(logging.WARNING)
         self._client: httpx.Client | None = None
+        self.status = 0
 
     def post(self, body: bytes, headers: Mapping[str, str] | None = None) -> None:
         if self._client is None:
             self._client = http_client(self._url, TIMEOUT)
         headers = {"Content-Type": "application/json", "User-Agent": "gas-twin", **(headers or {})}
+        self.status = 0
         try:
             with self._client.stream("POST", self._url, content=body, headers=headers) as answer:
-                status = answer.status_code
+                self.status = status = answer.status_code
         except httpx.HTTPError as error:
             raise TwinError(why_unreachable(error)) from None
         if not answer.is_success:
