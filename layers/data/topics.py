@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from urllib.parse import quote
 
 
@@ -45,6 +46,55 @@ def disjoint(filters: Iterable[str]) -> list[str]:
         wild.append(candidate)
     exact = [t for t in wanted if not is_wild(t) and not any(matches(w, t) for w in wild)]
     return sorted(wild + exact)
+
+
+def at_most(limit: int, filters: Iterable[str]) -> list[str]:
+    """Disjoint filters that cover `filters`, widened as little as it takes to be so few."""
+    kept = disjoint(filters)
+    while len(kept) > limit:
+        covered: dict[str, list[str]] = defaultdict(list)
+        for text in kept:
+            for wider in {text, *_widenings(text)}:
+                covered[wider].append(text)
+        merges = {wider: texts for wider, texts in covered.items() if len(texts) > 1}
+        if not merges:
+            break
+        narrowest, left = max(map(_narrowness, merges)), {*kept}
+        for wider in sorted(merges, key=lambda text: (-len(merges[text]), text)):
+            still = left.intersection(merges[wider])
+            if _narrowness(wider) == narrowest and len(left) > limit and len(still) > 1:
+                left = left - still | {wider}
+        # Overlaps are looked for pair by pair, which can wait until few filters are left.
+        kept = disjoint(left) if len(left) <= limit else sorted(left)
+    return kept
+
+
+def _widenings(topic_filter: str) -> Iterator[str]:
+    """With one level as `+`, or the last levels as `#`. No wildcard matches a leading `$`."""
+    levels = topic_filter.split("/")
+    for depth in range(topic_filter.startswith("$"), len(levels)):
+        yield "/".join([*levels[:depth], "#"])
+        if levels[depth] != "#":
+            yield "/".join([*levels[:depth], "+", *levels[depth + 1 :]])
+
+
+def _narrowness(topic_filter: str) -> tuple[int, bool]:
+    levels = topic_filter.split("/")
+    return sum(level not in ("+", "#") for level in levels), levels[-1] != "#"
+
+
+class Filters:
+    """A set of filters. A topic is `in` it if one of them matches."""
+
+    def __init__(self, filters: Iterable[str]) -> None:
+        self._all = frozenset(filters)
+        self._wild = [text for text in self._all if is_wild(text)]
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    def __contains__(self, topic: str) -> bool:
+        return topic in self._all or any(matches(text, topic) for text in self._wild)
 
 
 def is_wild(topic_filter: str) -> bool:

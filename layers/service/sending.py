@@ -40,7 +40,7 @@ def publish_records(
 ) -> Tally:
     """Returns once the broker has acknowledged every message."""
     tally, topic = Tally(), batch_topic(site.name)
-    with Publisher(broker) as publisher:
+    with Publisher(broker, client_id=broker.client_id_for(site.name, "send")) as publisher:
         publisher.wait_connected(_CONNECT_TIMEOUT, stop)
         for record in records:
             if stop.is_set():

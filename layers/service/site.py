@@ -61,7 +61,8 @@ class SiteService:
             )
             standing = [(found.kind, found.asset) for found in self._book.findings("watch")]
             self._silence = SilenceWatch(site, time.time(), standing)
-            publisher = stack.enter_context(Publisher(settings.broker))
+            client_id = settings.broker.client_id_for(site.name, "alerts")
+            publisher = stack.enter_context(Publisher(settings.broker, client_id=client_id))
             self._deliveries = Deliveries(site, self._book, publisher, self._journal)
             self._ingest = Ingest(site, self._journal, settings.broker)
             self._writer = settings.influx and InfluxWriter(site, self._journal, settings.influx)

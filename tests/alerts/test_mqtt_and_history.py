@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+from dataclasses import replace
 
 import pytest
 
@@ -116,6 +117,33 @@ def test_an_event_that_the_broker_refuses_is_offered_again(tmp_path, stack, deli
     server.process.send_signal(signal.SIGHUP)
     assert deliveries.flush(60)
     assert list(retained(server.broker)) == ["twin/line/alerts/limit/PT-1"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "mqtt5"),
+    [
+        ("retain_available false", True),
+        ("max_qos 0", True),
+        ("max_packet_size 900", True),
+        ("retain_available false", False),
+    ],
+)
+def test_alerts_go_out_within_the_brokers_terms(tmp_path, stack, deliver, settings, mqtt5):
+    server = stack.enter_context(Mosquitto(tmp_path, settings=settings))
+    extra = {"id": "all", "channel": "mqtt", "topic": "plant/x"}
+    heard = {"plant/x": [], "twin/line/alerts/limit/PT-1": []}
+    listener = stack.enter_context(Publisher(server.broker))
+    for topic, payloads in heard.items():
+        listener.watch(topic, lambda payload, _, to=payloads: to.append(json.loads(payload)))
+    listener.publish("mark", "the subscriptions have gone before this")
+    listener.flush()
+    book, deliveries = deliver(make_site(subscribers=[extra]), replace(server.broker, mqtt5=mqtt5))
+    book.scan(replace(finding(), evidence={"long": "x" * 1000}))
+    book.do("acknowledge")
+    assert deliveries.flush(60)
+    for payloads in heard.values():
+        wait_until(lambda got=payloads: {p["event"] for p in got} == {"raised", "acknowledged"})
+    assert not mqtt5 or server.log.read_text().count("New client connected") == 2
 
 
 def test_a_new_embedded_broker_is_given_the_standing_alerts(tmp_path, stack, deliver):

@@ -4,17 +4,13 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 from layers.application.alerts.records import encode, key_of
 from layers.application.delivery.channel import Channel
 from layers.application.site_access import Json
+from layers.data.mqtt.publisher import Publisher, Refused
 from layers.data.topics import alert_topic
-from twin.errors import TwinError
 from twin.site.alerts import Subscriber
-
-if TYPE_CHECKING:
-    from layers.data.mqtt.publisher import Publisher
 
 TIMEOUT = 5.0
 
@@ -36,12 +32,16 @@ class _Mqtt(Channel):
                 self._handed_over = event["number"]
         try:
             self._publisher.flush(TIMEOUT)
-        except TwinError:
-            # Through an outage the publisher keeps what it was given, so a retry only waits.
-            # A broker that is there has refused the events, and they must be offered again.
-            if not self._publisher.problem:
-                self._handed_over = 0
+        except Refused:
+            # Only then are the events offered again: through an outage the publisher keeps them.
+            self._handed_over = 0
             raise
+
+    def _payload(self, topic: str, event: Json) -> bytes:
+        """An alert that is too large for the broker goes without its evidence."""
+        alert = event["alert"] | {name: event[name] for name in ("event", "event_id", "time")}
+        whole = encode(alert)
+        return whole if self._publisher.fits(topic, whole) else encode(alert | {"evidence": {}})
 
     @abstractmethod
     def _publish(self, event: Json) -> None: ...
@@ -56,7 +56,7 @@ class Topic(_Mqtt):
         self._topic = subscriber.topic
 
     def _publish(self, event: Json) -> None:
-        self._publisher.publish(self._topic, _payload(event))
+        self._publisher.publish(self._topic, self._payload(self._topic, event))
 
 
 class RetainedTopics(_Mqtt):
@@ -73,18 +73,16 @@ class RetainedTopics(_Mqtt):
         everything = alert_topic(self._site_name, "kind", "asset").rsplit("/", 2)[0] + "/#"
         retained = self._publisher.retained(everything, TIMEOUT)
         for event in latest:
-            kept = retained.get(self._topic(event))
+            kept = retained.get(topic := self._topic(event))
             # An alert that is over matters only if the broker has an older state of it.
-            if kept != _payload(event) and (kept or event["alert"]["state"] != "normal"):
+            matters = kept or event["alert"]["state"] != "normal"
+            if matters and kept != self._payload(topic, event):
                 self._publish(event)
         self._publisher.flush(TIMEOUT)
 
     def _publish(self, event: Json) -> None:
-        self._publisher.publish(self._topic(event), _payload(event), retain=True)
+        topic = self._topic(event)
+        self._publisher.publish(topic, self._payload(topic, event), retain=True)
 
     def _topic(self, event: Json) -> str:
         return alert_topic(self._site_name, *key_of(event["alert"]))
-
-
-def _payload(event: Json) -> bytes:
-    return encode(event["alert"] | {name: event[name] for name in ("event", "event_id", "time")})

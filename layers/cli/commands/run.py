@@ -16,7 +16,7 @@ from layers.cli.common import note
 from layers.cli.options.connections import connection_options
 from layers.data.data_dir import DEFAULT_DATA_DIR
 from layers.data.influx.api import InfluxTarget
-from layers.data.mqtt.broker import Broker
+from layers.data.mqtt.broker import SITE_IN_CLIENT_ID, Broker
 from layers.data.mqtt.embedded import EmbeddedBroker
 from layers.service.host import Call, access_through, log_to_terminal
 from layers.service.ray_actors import on_ray
@@ -58,6 +58,12 @@ def command(
     log_to_terminal()
     _allow_many_files()
     sites, refused = _load(sources)
+    if broker and len({broker.client_id_for(site.name) or site.name for site in sites}) < len(
+        sites
+    ):
+        raise InputError(
+            f"--broker-client-id: each site needs an id of its own, as in twin-{SITE_IN_CLIENT_ID}"
+        )
     served: dict[str, tuple[Site, SiteAccess]] = {}
     server = HttpServer(served, http, Tokens.from_environment())
     with ExitStack() as stack:

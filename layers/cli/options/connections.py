@@ -31,12 +31,20 @@ def _url(purpose: str) -> Any:
 
 _BROKER_FLAGS = {
     "broker": _url(
-        "The MQTT broker: mqtt://host:1883 or mqtts://host:8883. "
+        "The MQTT broker: mqtt://host:1883, mqtts://host:8883, or ws(s)://host:port/path. "
         "Credentials come from TWIN_BROKER_USER and TWIN_BROKER_PASSWORD."
     ),
     "broker_ca": _file("The authority that signed the broker's certificate."),
     "broker_cert": _file("The client certificate to show the broker."),
     "broker_key": _file("The key of the client certificate."),
+    "broker_client_id": Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID",
+            help="The client id, in which {site} stands for the site's name. "
+            "Connections other than the one for readings add an ending, such as -alerts.",
+        ),
+    ],
 }
 _INFLUX_FLAGS = {
     "influx": _url(
@@ -79,14 +87,20 @@ def _builder(
 
 
 def _broker(
-    broker: str, broker_ca: Path | None, broker_cert: Path | None, broker_key: Path | None
+    broker: str,
+    broker_ca: Path | None,
+    broker_cert: Path | None,
+    broker_key: Path | None,
+    broker_client_id: str | None,
 ) -> Broker:
     tls = Tls(broker_ca, broker_cert, broker_key, read_secret("TWIN_BROKER_KEY_PASSWORD"))
     user, password = read_secret("TWIN_BROKER_USER"), read_secret("TWIN_BROKER_PASSWORD")
     settings = _secured(Broker.from_url(broker), tls, user, password)
     if settings.password and not settings.user:
         raise InputError("a password needs a user: set TWIN_BROKER_USER")
-    return settings
+    if broker_client_id is not None and not (broker_client_id and broker_client_id.isprintable()):
+        raise InputError("a client id is text with no control characters")
+    return replace(settings, client_id=broker_client_id)
 
 
 def _influx(influx: str, influx_ca: Path | None) -> InfluxTarget:

@@ -10,11 +10,14 @@ from __future__ import annotations
 import contextlib
 import io
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from paho.mqtt.client import Client, MQTTv5
 from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.properties import VariableByteIntegers
+
+if TYPE_CHECKING:
+    from layers.data.mqtt.websocket import WebSocket
 
 _CHUNK = 65_536
 _PUBACK = b"\x40\x02"
@@ -24,15 +27,19 @@ _RETAIN, _QOS, _DUP = 0b0001, 0b0110, 0b1000
 class BufferedClient(Client):
     """Driven from one thread by `read_waiting` and `write_waiting`, never by paho's own loop."""
 
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
+    def __init__(self, *arguments: Any, websocket_url: str = "", **options: Any) -> None:
+        self._websocket_url = websocket_url
+        self._websocket: WebSocket | None = None
         self._inbox = io.BytesIO()
         self._outbox = bytearray()
+        self._unsent = bytearray()
         self._allowance = 0
+        self.pings_sent = self.pings_answered = 0
         self._drained = False
         self.socket_error: OSError | None = None
         self.deliver: Callable[[str, bytes, bool, int, bool], None] = lambda *_: None
         """Takes each topic, payload, retain flag, packet id and repeat flag, at QoS 0 or 1."""
+        super().__init__(*arguments, **options)
 
     def read_waiting(self) -> None:
         """Handles the packets that have arrived, up to about one chunk of them."""
@@ -45,13 +52,44 @@ class BufferedClient(Client):
         """Sends what the socket will take, and tells whether anything is left."""
         self.loop_write()
         with contextlib.suppress(BlockingIOError):
-            while self._outbox:
-                del self._outbox[: super()._sock_send(self._outbox[:_CHUNK])]
-        return bool(self._outbox)
+            self._send_outbox()
+        return bool(self._unsent)
+
+    def ping(self) -> int:
+        """Once `pings_answered` reaches the result, the broker has read all that went before."""
+        self._send_pingreq()
+        return self.pings_sent
 
     def acknowledge(self, packet_ids: Iterable[int]) -> None:
         """Queues a PUBACK for each, without the bookkeeping of paho's `ack`."""
         self._outbox += b"".join(_PUBACK + number.to_bytes(2) for number in packet_ids)
+
+    def _send_outbox(self) -> None:
+        self._unsent += self._websocket.wrap(self._outbox) if self._websocket else self._outbox
+        self._outbox.clear()
+        while self._unsent:
+            del self._unsent[: super()._sock_send(self._unsent[:_CHUNK])]
+
+    def _create_socket(self) -> Any:
+        line: Any = super()._create_socket()
+        if self._websocket_url:
+            from layers.data.mqtt.websocket import WebSocket
+
+            line.settimeout(self.connect_timeout)
+            try:
+                self._websocket = WebSocket(line, self._websocket_url)
+            except OSError:
+                line.close()
+                raise
+        return line
+
+    def _send_pingreq(self) -> MQTTErrorCode:
+        self.pings_sent += 1
+        return super()._send_pingreq()
+
+    def _handle_pingresp(self) -> MQTTErrorCode:
+        self.pings_answered += 1
+        return super()._handle_pingresp()
 
     def _handle_publish(self) -> MQTTErrorCode:
         """Skips the MQTT 5 properties, on which paho spends more than the twin on all the rest."""
@@ -72,7 +110,7 @@ class BufferedClient(Client):
         try:
             if self._allowance <= 0:
                 raise BlockingIOError
-            data = super()._sock_recv(_CHUNK)
+            data = self._next_chunk()
         except BlockingIOError:
             self._drained = True
             raise
@@ -83,13 +121,20 @@ class BufferedClient(Client):
         self._inbox = io.BytesIO(data)
         return self._inbox.read(bufsize)
 
+    def _next_chunk(self) -> bytes:
+        if not self._websocket:
+            return super()._sock_recv(_CHUNK)
+        while self._websocket.is_open and (received := super()._sock_recv(_CHUNK)):
+            if data := self._websocket.unwrap(received):
+                return data
+        return b""
+
     def _sock_send(self, buf: bytes | bytearray) -> int:
         self._outbox += buf
         return len(buf)
 
     def _sock_close(self) -> None:
-        if self._outbox:
-            with contextlib.suppress(OSError):
-                super()._sock_send(self._outbox)
-            self._outbox.clear()
+        with contextlib.suppress(OSError):
+            self._send_outbox()
+        self._unsent.clear()
         super()._sock_close()

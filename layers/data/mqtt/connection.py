@@ -13,7 +13,7 @@ import selectors
 import socket
 import threading
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import ConnectFlags, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
@@ -22,7 +22,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from layers.data.endpoint import describe, tls_context
-from layers.data.mqtt.broker import Broker
+from layers.data.mqtt.broker import Broker, Terms, WebSocketBroker
 from layers.data.mqtt.client import BufferedClient
 from layers.data.trouble import Trouble
 from twin.errors import TwinError
@@ -34,7 +34,9 @@ _ANSWER_WITHIN_S = 10.0
 _PROBE_WITHIN_S = 4.0
 _LONGEST_PAUSE_S = 1.0
 _BAD_CREDENTIALS = (134, 135)
+_BAD_CLIENT_ID = 133
 _SESSION_TAKEN_OVER = 142
+_NO_RETAIN, _NO_QOS_1 = 154, 155
 
 _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
@@ -44,16 +46,34 @@ def new_client_id() -> str:
     return f"twin{secrets.token_hex(8)}"
 
 
+class Will(NamedTuple):
+    """What the broker publishes, retained if it can, when the connection ends without `stop`."""
+
+    topic: str
+    payload: bytes
+
+
 class Connection:
     """Subclasses fill in `_opened`, `_turn` and `_closed`, which run on the connection's thread.
 
-    With a `session` id the broker keeps subscriptions and messages while the client is away.
+    In a `lasting` session the broker keeps subscriptions and messages while the client is away.
+    With no `client_id`, each attempt makes one up.
     """
 
-    def __init__(self, broker: Broker, name: str, session: str | None = None) -> None:
+    def __init__(
+        self,
+        broker: Broker,
+        name: str,
+        client_id: str | None = None,
+        lasting: bool = False,
+        will: Will | None = None,
+    ) -> None:
         self.broker = broker
         self.connected = False
-        self._session = session
+        self.terms = Terms()
+        self._client_id = client_id
+        self._session_s = SESSION_EXPIRY_S if lasting else 0
+        self._will = will
         self._mqtt5 = False
         self._mqtt5_has_worked = False
         self._accepted = False
@@ -81,8 +101,8 @@ class Connection:
         self._bell.close()
         self._bell_pull.close()
 
-    def _opened(self, client: BufferedClient, resumed: bool, properties: Properties) -> None:
-        """The broker has accepted a new connection."""
+    def _opened(self, client: BufferedClient, resumed: bool) -> None:
+        """The broker has accepted a new connection, on its `terms`."""
 
     def _turn(self, client: BufferedClient) -> float | None:
         """Does the work that is due, and may ask to be called again within so many seconds."""
@@ -113,7 +133,11 @@ class Connection:
     def _connect_and_serve(self) -> str:
         """Returns why there is no connection any more."""
         try:
-            cause = self._attempt(self.broker.mqtt5)
+            terms = None
+            while terms != self.terms:  # A will that asks too much is refused, and then asks less.
+                terms, cause = self.terms, self._attempt(self.broker.mqtt5)
+                if self._accepted:
+                    break
             # A broker that lacks MQTT 5 may say so, hang up or stay silent.
             if self._mqtt5 and not self._mqtt5_has_worked and not self._stopping.is_set():
                 cause = self._attempt(mqtt5=False)
@@ -137,18 +161,19 @@ class Connection:
         detail = f" ({describe(client.socket_error)})" if client.socket_error else ""
         if self._accepted:
             return f"closed the connection{detail}"
-        hint = "need a client certificate" if self.broker.tls else "need mqtts://"
+        hint = "need a client certificate" if self.broker.tls else "need mqtts:// or ws://"
         return f"did not answer as an MQTT broker{detail}: it may {hint}"
 
     def _dial(self) -> BufferedClient:
-        broker, clean = self.broker, self._session is None
+        broker, clean = self.broker, not self._session_s
         client = BufferedClient(
             CallbackAPIVersion.VERSION2,
-            self._session or new_client_id(),
+            self._client_id or new_client_id(),
             clean_session=None if self._mqtt5 else clean,
             protocol=MQTTv5 if self._mqtt5 else MQTTv311,
             reconnect_on_failure=False,
             manual_ack=True,
+            websocket_url=broker.url + broker.query if isinstance(broker, WebSocketBroker) else "",
         )
         client.max_inflight_messages = 0
         client.on_connect = self._on_connect
@@ -157,11 +182,13 @@ class Connection:
             client.username_pw_set(broker.user, broker.password)
         if broker.tls:
             client.tls_set_context(tls_context(broker.tls))
+        if self._will:
+            client.will_set(*self._will, self.terms.qos, self.terms.retain)
         options: dict[str, Any] = {}
         if self._mqtt5:
             properties = Properties(PacketTypes.CONNECT)
             properties.ReceiveMaximum = RECEIVE_MAXIMUM
-            properties.SessionExpiryInterval = 0 if clean else SESSION_EXPIRY_S
+            properties.SessionExpiryInterval = self._session_s
             options = {"clean_start": clean, "properties": properties}
         client.connect(broker.host, broker.port, _KEEPALIVE_S, **options)
         return client
@@ -194,19 +221,27 @@ class Connection:
             user = self.broker.user
             who = f"the credentials of user {user!r}" if user else "a client with no credentials"
             self._refusal = f"refused {who}: check TWIN_BROKER_USER and TWIN_BROKER_PASSWORD"
+        elif reason.value == _BAD_CLIENT_ID:
+            self._refusal = "refused the client id: give one that it allows with --broker-client-id"
         elif reason.is_failure:
             self._refusal = f"refused the connection: {reason}"
+            if reason.value in (_NO_RETAIN, _NO_QOS_1):
+                self._mqtt5_has_worked = True
+                less: Any = {"retain": False} if reason.value == _NO_RETAIN else {"qos": 0}
+                self.terms = self.terms._replace(**less)
         else:
             self._accepted = True
             self._mqtt5_has_worked |= self._mqtt5
-            self._opened(client, flags.session_present, properties)
+            self.terms = Terms.of(properties, self._session_s) if self._mqtt5 else Terms()
+            self._opened(client, flags.session_present)
             self.connected = True
             self._trouble.clear()
 
     def _on_disconnect(self, client: Any, _: Any, flags: Any, reason: ReasonCode, __: Any) -> None:
         if reason.value == _SESSION_TAKEN_OVER:
             self._refusal = (
-                "gave this session to another twin: is a copy of the data folder in use?"
+                "gave this session to another twin: is a copy of the data folder in use, "
+                "or the same client id?"
             )
         elif flags.is_disconnect_packet_from_server:
             self._refusal = f"closed the connection: {reason}"

@@ -7,19 +7,18 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from paho.mqtt.properties import Properties
-
 from layers.data.database import StorageError
 from layers.data.journal import Journal
 from layers.data.mqtt import receipts
-from layers.data.mqtt.broker import Broker
+from layers.data.mqtt.broker import Broker, Terms
 from layers.data.mqtt.client import BufferedClient
-from layers.data.mqtt.connection import new_client_id
+from layers.data.mqtt.connection import SESSION_EXPIRY_S, new_client_id
 from layers.data.mqtt.site_subscription import SiteSubscription
-from layers.data.mqtt.subscription import Message
+from layers.data.mqtt.subscription import MOST_FILTERS, Message
 from layers.data.payloads.routes import json_filters, sparkplug_filters
 from layers.data.readings import Quality, Reading, Reject, excerpt
 from layers.data.trouble import Trouble
+from twin.display import show_duration
 from twin.site import Site
 from twin.site.mapping import SPARKPLUG
 
@@ -36,7 +35,8 @@ class Ingest:
         self._journal = journal
         self._feeds: list[_Feed] = [_SessionFeed(site, journal, broker)]
         if filters := sparkplug_filters(site):
-            self._feeds.append(_Feed(site, journal, broker, filters))
+            client_id = broker.client_id_for(site.name, "sparkplug")
+            self._feeds.append(_Feed(site, journal, broker, filters, client_id))
 
     @property
     def subscribed(self) -> bool:
@@ -63,10 +63,11 @@ class Ingest:
         counters = {name: sum(feed.counts[name] for feed in self._feeds) for name in _COUNTERS}
         rejects = self._journal.reject_counts()
         counters["rejects"] = sum(rejects.values())
+        session_s = self._feeds[0].terms.session_s
         return {
             "problems": self.problems,
             "counters": counters | {f"rejects_{reason}": n for reason, n in rejects.items()},
-            "gauges": {},
+            "gauges": {} if session_s is None else {"broker_session_expiry_s": session_s},
             "rejects": [reject._asdict() for reject in self._journal.rejects(10)],
         }
 
@@ -78,9 +79,10 @@ class _Feed(SiteSubscription):
         journal: Journal,
         broker: Broker,
         filters: Sequence[str],
-        session: str | None = None,
+        client_id: str | None = None,
+        lasting: bool = False,
     ) -> None:
-        super().__init__(site, broker, filters, session)
+        super().__init__(site, broker, filters, client_id, lasting)
         self._journal = journal
         self.storage = Trouble(site.name)
         self.counts: Counter[str] = Counter()
@@ -122,7 +124,10 @@ class _Feed(SiteSubscription):
     def _decode(self, messages: list[Message]) -> tuple[list[Reading], list[Reject]]:
         readings: list[Reading] = []
         rejects: list[Reject] = []
+        widened = len(self.filters) < len(self.wanted)
         for topic, payload, received_ns, retained, _, _ in messages:
+            if widened and topic not in self.wanted:
+                continue
             try:
                 good, bad = self._decoder.decode(topic, payload, received_ns, retained)
             except Exception as error:
@@ -138,29 +143,55 @@ class _Feed(SiteSubscription):
 
 
 class _SessionFeed(_Feed):
-    """The client id is kept in the journal, so the session belongs to the data folder."""
+    """Unless the user chose a client id, the journal keeps one: the session is the folder's."""
 
     def __init__(self, site: Site, journal: Journal, broker: Broker) -> None:
         if not journal.note("client_id", None):
             journal.set_note("client_id", new_client_id())
-        super().__init__(site, journal, broker, json_filters(site), journal.note("client_id", None))
+        client_id = broker.client_id_for(site.name) or journal.note("client_id", None)
+        super().__init__(site, journal, broker, json_filters(site), client_id, lasting=True)
+        if self._second_choice and self._second_choice == journal.note("filters", []):
+            # The broker has these already, and a change of subscriptions can cost a reading.
+            self.filters, self._second_choice = self._second_choice, self.filters
+        self._last_dropped: int | None = None
+        self._shortfall = ""
 
-    def _opened(self, client: BufferedClient, resumed: bool, properties: Properties) -> None:
-        before = self._journal.note("filters", [])
+    def _opened(self, client: BufferedClient, resumed: bool) -> None:
         if not resumed:
             receipts.start_session(self._journal)
-        if before and not resumed:
+        if self._journal.note("filters", []) and not resumed:
             self.counts["broker_sessions_lost"] += 1
             log.warning(
                 "%s: the broker has not kept the session: what was sent meanwhile is not stored",
                 self._site.name,
             )
+        super()._opened(client, resumed)
+
+    def _subscribe(self, client: BufferedClient) -> None:
+        both = {*self._journal.note("filters", []), *self.filters}
         # Recorded first, so that whatever happens next, no subscription is forgotten at the broker.
-        self._remember({*before, *self.filters})
-        super()._opened(client, resumed, properties)
-        if dropped := sorted({*before} - {*self.filters}):
-            client.on_unsubscribe = lambda *_: self._remember({*self.filters})
-            client.unsubscribe(dropped)
+        self._remember(both)
+        dropped = sorted(both - {*self.filters})
+        room_for_both = len(both) <= MOST_FILTERS
+        if room_for_both:
+            super()._subscribe(client)
+        if dropped:
+            client.on_unsubscribe = self._on_unsubscribe
+            for text in dropped:  # One at a time, as some brokers take only eight in a packet.
+                self._last_dropped = client.unsubscribe(text)[1]
+        if not room_for_both:
+            super()._subscribe(client)
+
+    def _on_unsubscribe(self, client: Any, _: Any, mid: int, *__: Any) -> None:
+        if mid == self._last_dropped:
+            self._remember({*self.filters})
+
+    def _turn(self, client: BufferedClient) -> float | None:
+        if (shortfall := _shortfall(self.terms)) != self._shortfall:
+            self._shortfall = shortfall
+            if shortfall:
+                log.warning("%s: the broker at %s %s", self._site.name, self.broker, shortfall)
+        return super()._turn(client)
 
     def _remember(self, filters: set[str]) -> None:
         if sorted(filters) != self._journal.note("filters", []):
@@ -172,3 +203,16 @@ class _SessionFeed(_Feed):
         # A wide filter can catch Sparkplug messages, which the other connection has too.
         ours = [message for message in fresh if not message.topic.startswith(SPARKPLUG)]
         return self._store(ours, receipts.receipts(fresh))
+
+
+def _shortfall(terms: Terms) -> str:
+    """How the broker's terms can cost readings."""
+    if not terms.qos:
+        return "delivers at QoS 0 only: what is sent while the twin is not connected is lost"
+    if terms.session_s == 0:
+        return "keeps no session: what is sent while the twin is not connected is lost"
+    if terms.session_s and terms.session_s < SESSION_EXPIRY_S:
+        return (
+            f"keeps the session for {show_duration(terms.session_s)}: a longer stop loses readings"
+        )
+    return ""

@@ -5,8 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 
-from paho.mqtt.properties import Properties
-
 from layers.data.mqtt.broker import Broker
 from layers.data.mqtt.client import BufferedClient
 from layers.data.mqtt.subscription import Subscription
@@ -16,18 +14,23 @@ from twin.site import Site
 
 
 class SiteSubscription(Subscription):
-    """One with no lasting `session` is also the host of the site's Sparkplug nodes."""
+    """One with no `lasting` session is also the host of the site's Sparkplug nodes."""
 
     def __init__(
-        self, site: Site, broker: Broker, filters: Sequence[str], session: str | None = None
+        self,
+        site: Site,
+        broker: Broker,
+        filters: Sequence[str],
+        client_id: str | None = None,
+        lasting: bool = False,
     ) -> None:
-        super().__init__(broker, site.name, filters, session)
+        super().__init__(broker, site.name, filters, client_id, lasting)
         self._site = site
         self._decoder = Decoder(site)
-        self._is_host = session is None and bool(sparkplug_filters(site))
+        self._is_host = not lasting and bool(sparkplug_filters(site))
 
-    def _opened(self, client: BufferedClient, resumed: bool, properties: Properties) -> None:
-        super()._opened(client, resumed, properties)
+    def _opened(self, client: BufferedClient, resumed: bool) -> None:
+        super()._opened(client, resumed)
         if self._is_host:
             self._decoder.sparkplug.connected()
 

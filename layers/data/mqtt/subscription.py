@@ -6,14 +6,16 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from layers.data import topics
 from layers.data.mqtt.broker import Broker
 from layers.data.mqtt.client import BufferedClient
 from layers.data.mqtt.connection import Connection
 
+MOST_FILTERS = 50
+"""AWS IoT Core and Azure Event Grid allow no more on one connection."""
 _LULL_S = 0.001
 _GATHER_NS = 10_000_000
 _GROUP_SIZE = 1000
@@ -31,13 +33,24 @@ class Message(NamedTuple):
 
 
 class Subscription(Connection):
-    """Subclasses fill in `_take`. The messages are acknowledged when it returns true."""
+    """Subclasses fill in `_take`. The messages are acknowledged when it returns true.
+
+    Too many filters are merged into fewer and wider ones. If the broker refuses one of those, as
+    its access rules may, the filters are tried as they were given.
+    """
 
     def __init__(
-        self, broker: Broker, name: str, filters: Sequence[str], session: str | None = None
+        self,
+        broker: Broker,
+        name: str,
+        filters: Sequence[str],
+        client_id: str | None = None,
+        lasting: bool = False,
     ) -> None:
-        super().__init__(broker, name, session)
-        self.filters = filters
+        super().__init__(broker, name, client_id, lasting)
+        self.wanted = topics.Filters(filters)
+        self.filters = topics.at_most(MOST_FILTERS, filters)
+        self._second_choice = sorted(filters) if len(filters) > MOST_FILTERS else []
         self.refused: list[str] = []
         self._unanswered: dict[int | None, str] = {}
         self._group: list[Message] = []
@@ -64,13 +77,16 @@ class Subscription(Connection):
     def _take(self, messages: list[Message]) -> bool:
         raise NotImplementedError
 
-    def _opened(self, client: BufferedClient, resumed: bool, properties: Properties) -> None:
+    def _opened(self, client: BufferedClient, resumed: bool) -> None:
         client.deliver = self._on_message
         client.on_subscribe = self._on_subscribe
-        options: dict[str, Any] = {"qos": 1}
+        self._subscribe(client)
+
+    def _subscribe(self, client: BufferedClient) -> None:
+        options: dict[str, Any] = {"qos": self.terms.qos}
         if self._mqtt5:
             only_if_new = SubscribeOptions.RETAIN_SEND_IF_NEW_SUB
-            options = {"options": SubscribeOptions(1, retainHandling=only_if_new)}
+            options = {"options": SubscribeOptions(self.terms.qos, retainHandling=only_if_new)}
         self.refused = []
         self._unanswered = {client.subscribe(text, **options)[1]: text for text in self.filters}
 
@@ -97,7 +113,13 @@ class Subscription(Connection):
     ) -> None:
         if codes[0].is_failure:
             self.refused.append(self._unanswered[mid])
-        del self._unanswered[mid]
+        elif not codes[0].value:
+            self.terms = self.terms._replace(qos=0)
+        if len(self._unanswered) == 1 and self.refused and self._second_choice:
+            self.filters, self._second_choice = self._second_choice, []
+            self._subscribe(client)
+        else:
+            del self._unanswered[mid]
 
     def _on_message(
         self, topic: str, payload: bytes, retained: bool, number: int, dup: bool

@@ -21,7 +21,7 @@ class Survey(SiteSubscription):
 
     def __init__(self, site: Site, broker: Broker, topic_filter: str) -> None:
         filters = topics.disjoint([*json_filters(site), *sparkplug_filters(site), topic_filter])
-        super().__init__(site, broker, filters)
+        super().__init__(site, broker, filters, broker.client_id_for(site.name, "listen"))
         self._messages = 0
         self._mapped: dict[tuple[str, str, str], dict[str, Any]] = {}
         self._unmapped: dict[tuple[str, str, str], dict[str, Any]] = {}
