@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol
 
-from twin.gas.combustion import CO2_MOLAR_MASS, burn_mixture, condensing_heat, paraffin
+from twin.gas.combustion import CO2_MOLAR_MASS, burn_mixture, gross_heat, paraffin
 from twin.gas.equations import Air, Correlation, Equation, Gerg2008, Papay, Properties
 from twin.gas.table import PropertyTable
 from twin.site.gas import GasSpec
@@ -16,6 +16,10 @@ __all__ = ["AIR_MOLAR_MASS", "Gas", "make_gas"]
 
 AIR_MOLAR_MASS = 28.9625e-3
 _Z, _VISCOSITY, _HEAT_CAPACITY, _EXPONENT, _JOULE_THOMSON, _SOUND = range(6)
+
+
+class Table(Protocol):
+    def look_up(self, which: int, p: Any, t: Any) -> Any: ...
 
 
 class Gas:
@@ -30,27 +34,31 @@ class Gas:
         composition: Mapping[str, float],
         fixed_viscosity: float | None = None,
     ) -> None:
-        self.equation = equation
+        self.equation, self.fixed_viscosity = equation, fixed_viscosity
+        self.table: Table = PropertyTable(
+            _WithViscosity(equation, fixed_viscosity) if fixed_viscosity else equation
+        )
+        standard_z = equation(ATMOSPHERE, STANDARD_TEMPERATURE).z
+        self._describe(composition, equation.molar_mass, standard_z)
+
+    def _describe(
+        self, composition: Mapping[str, float], molar_mass: float, standard_z: float
+    ) -> None:
         self.composition = dict(composition)
-        self.fixed_viscosity = fixed_viscosity
-        self.molar_mass = equation.molar_mass
+        self.molar_mass, self.standard_z = molar_mass, standard_z
         self.gas_constant = GAS_CONSTANT / self.molar_mass
         self.specific_gravity = self.molar_mass / AIR_MOLAR_MASS
-        standard_z = equation(ATMOSPHERE, STANDARD_TEMPERATURE).z
         self.standard_density = ATMOSPHERE / (standard_z * self.gas_constant * STANDARD_TEMPERATURE)
         fuel = composition or paraffin(self.molar_mass)
         heat, carbon = burn_mixture(fuel)
-        self.higher_heating_value = (heat + condensing_heat(fuel)) / self.molar_mass
+        self.higher_heating_value = gross_heat(fuel) / self.molar_mass
         self.lower_heating_value = heat / self.molar_mass
         self.co2_per_kg = carbon * CO2_MOLAR_MASS / self.molar_mass
-        self.table = PropertyTable(
-            _WithViscosity(equation, fixed_viscosity) if fixed_viscosity else equation
-        )
 
     def with_composition(self, amounts: Mapping[str, float]) -> Gas:
-        """The GERG-2008 gas of these mol amounts, which may sum to anything."""
+        """The gas of these mol amounts, which may sum to anything, with a table of its own."""
         shares = _shares(amounts)
-        return Gas(Gerg2008(shares), shares, self.fixed_viscosity)
+        return Gas(self.equation.with_shares(shares), shares, self.fixed_viscosity)
 
     def kilograms_per(self, dimension: str) -> float:
         """The mass in one SI unit of a mass, a standard volume or an energy, or of their flows."""

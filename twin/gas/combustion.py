@@ -54,3 +54,8 @@ def paraffin(molar_mass: float) -> dict[str, float]:
     lighter, heavier = ("hydrogen", "methane") if carbon < 1 else ("methane", "ethane")
     share = carbon - _BURNS[lighter][1]
     return {lighter: 1 - share, heavier: share}
+
+
+def gross_heat(shares: Mapping[str, float]) -> float:
+    """The gross heating value of a mole, in J."""
+    return burn_mixture(shares)[0] + condensing_heat(shares)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import pyaga8
@@ -30,6 +30,9 @@ class Equation(Protocol):
     def molar_mass(self) -> float: ...
 
     def __call__(self, p: float, t: float) -> Properties: ...
+
+    def with_shares(self, shares: Mapping[str, float]) -> Equation:
+        """The same equation for a gas of other mol shares."""
 
 
 def natural_gas_viscosity(molar_mass: float, p: float, t: float, z: float) -> float:
@@ -65,6 +68,9 @@ class Gerg2008:
         viscosity = self._viscosity(p, t, gerg.z)
         heat_capacity = gerg.cp / self.molar_mass
         return Properties(gerg.z, viscosity, heat_capacity, gerg.kappa, gerg.jt * 1e-3, gerg.w)
+
+    def with_shares(self, shares: Mapping[str, float]) -> Equation:
+        return Gerg2008(shares)
 
     def _viscosity(self, p: float, t: float, z: float) -> float:
         return natural_gas_viscosity(self.molar_mass, p, t, z)
@@ -105,6 +111,9 @@ class Correlation:
 
     def z(self, p: float, t: float) -> float:
         return self.z_at_zero + self.z_slope * p
+
+    def with_shares(self, shares: Mapping[str, float]) -> Equation:
+        return replace(self, molar_mass=Gerg2008(shares).molar_mass)
 
     def __call__(self, p: float, t: float) -> Properties:
         r, ratio = GAS_CONSTANT / self.molar_mass, self.heat_capacity_ratio

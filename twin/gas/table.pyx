@@ -1,10 +1,11 @@
 # cython: boundscheck=False, wraparound=False, cdivision=True
 """Gas properties on a grid of pressure and temperature, interpolated by cubics in both.
 
-A knot is computed when a look-up first needs it, so a new composition costs only the few dozen
+A knot is computed when a look-up first needs it, so a gas costs only the few dozen
 knots around the operating points. Outside the grid a property keeps its value at the edge.
 """
 
+from libc.math cimport sqrt
 from libc.stdlib cimport calloc, free
 
 import numpy as np
@@ -83,6 +84,29 @@ cdef class PropertyTable:
             slope[0] = (c1 + u * (2 * c2 + 3 * u * c3)) * (1 / P_STEP) if inside else 0
         return y[0] + u * (c1 + u * (c2 + u * c3))
 
+    cdef double z_by_t(self, double p, double t) except? -1:
+        """The derivative of Z by temperature."""
+        cdef double u = clamp(p * (1 / P_STEP), PRESSURES - 1)
+        cdef double v = (t - T_FIRST) * (1 / T_STEP)
+        if not 0 < v < TEMPERATURES - 1:
+            return 0
+        cdef int column = stencil(u, PRESSURES), row = stencil(v, TEMPERATURES), i
+        if not self.ready[row * PRESSURES + column]:
+            self.fill(row, column)
+        u -= column
+        v -= row
+        cdef double low = u * (u - 1), high = (u - 2) * (u - 3)
+        cdef double w0 = (1 - u) * high * (1.0 / 6), w1 = u * high * 0.5
+        cdef double w2 = low * (3 - u) * 0.5, w3 = low * (u - 2) * (1.0 / 6)
+        cdef double* knot = self.knots + (row * PRESSURES + column) * COLUMNS + Z
+        cdef double y[4]
+        for i in range(4):
+            y[i] = w0 * knot[0] + w1 * knot[COLUMNS] + w2 * knot[2 * COLUMNS] + w3 * knot[3 * COLUMNS]
+            knot += PRESSURES * COLUMNS
+        cdef double c3 = (y[3] - y[0]) * (1.0 / 6) + (y[1] - y[2]) * 0.5
+        cdef double c2 = (y[2] + y[0]) * 0.5 - y[1] - 3 * c3
+        return (y[1] - y[0] - c2 - c3 + v * (2 * c2 + 3 * v * c3)) * (1 / T_STEP)
+
     def look_up(self, int which, p, t):
         """A column at floats, or at arrays that broadcast."""
         if isinstance(p, (float, int)) and isinstance(t, (float, int)):
@@ -97,3 +121,6 @@ cdef class PropertyTable:
         for i in range(flat.shape[0]):
             flat[i] = self.at(which, flat[i], ts[i], NULL)
         return out[()]
+
+
+include "blend_table.pxi"

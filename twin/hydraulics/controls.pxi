@@ -14,13 +14,17 @@ cdef class Controls(Equations):
         cdef Element* element
         for e in range(self.elements):
             element = &self.element[e]
-            if not self.active[element.link] and element.machine < 0:
+            if not self.active[element.link] and self.closes(element):
                 self.shut(e)
             elif element.kind == PIPE:
                 self.pipe(e, self.friction_scale[element.link], self.drag[e])
             else:
                 self.fitting(e, setting[element.link], self.head_scale[element.link])
         return 0
+
+    cdef inline bint closes(self, const Element* element) noexcept:
+        """Whether it shuts with its link. A pipe is closed at its two ends."""
+        return element.machine < 0 and min(element.start, element.end) < self.nodes
 
     cdef int fitting(self, int e, double setting, double head_scale) except -1:
         cdef Element* element = &self.element[e]
@@ -210,11 +214,11 @@ cdef class Controls(Equations):
         cdef Element* element = &self.element[e]
         cdef Machine* machine = &self.machine[element.machine]
         cdef double t = self.temperature[element.start]
-        cdef Suction gas = suction_at(self.table, self.gas_constant, p, t)
+        cdef Suction gas = self.suction(element.start, p, t)
         cdef double flow = m * gas.zrt / p
         cdef double head = head_scale * map_head(machine, flow, r) / gas.zrt
         if head <= 0:
             return 2 * head
         cdef double efficiency = map_efficiency(machine, flow, r, self.efficiency_scale[element.link])
-        cdef double sigma = head_exponent(gas, self.table.at(EXPONENT, p, t, NULL), efficiency)
+        cdef double sigma = head_exponent(gas, self.look_up(EXPONENT, element.start, p, t), efficiency)
         return pow(1 + sigma * head, 2 / sigma) - 1

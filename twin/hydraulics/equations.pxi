@@ -20,6 +20,7 @@ cdef struct Point:
     double p, density, viscosity
     double by_p     # dρ/dp
     double c_by_p   # d(ρ/p)/dp
+    double storing  # dρ/dp within a step, in which gas warms as it packs
 
 cdef struct Row:
     double r, a, b, d
@@ -31,12 +32,18 @@ cdef class Equations:
     cdef Machine[::1] machine
     cdef double[::1] volume
     cdef PropertyTable table
-    cdef double gas_constant
+    cdef BlendTable blends   # None with one gas
+    cdef double gas_constant, atmosphere
     cdef readonly double pi_scale, flow_scale
     cdef double trace
 
     cdef const double[::1] pressure, offtake, setting, friction_scale, head_scale, efficiency_scale
-    cdef const double[::1] drag, leak, temperature
+    cdef const double[::1] drag, leak, hole, temperature
+    cdef const double[:, ::1] composition, blend_before, blend_after
+    cdef const double* blend     # a row for each point, or NULL
+    cdef const double[::1] lift, start   # K/Pa of packing, and the pressures that it counts from
+    cdef bint packs, holed
+    cdef double[::1] lost, lost_by_pi    # by leaks and holes
     cdef const unsigned char[::1] active
 
     cdef double[::1] y, past   # (π, m), and (mass, m) from which the time derivatives count
@@ -53,18 +60,40 @@ cdef class Equations:
         self.pi_scale, self.flow_scale = 0.5 * pressure_scale**2, flow_scale
         self.y, self.past = np.zeros(grid.size), np.zeros(grid.size)
         self.mode = np.zeros(self.elements, np.int8)
-        self.point = np.zeros(self.points, doubles("p density viscosity by_p c_by_p"))
+        self.point = np.zeros(self.points, doubles("p density viscosity by_p c_by_p storing"))
         self.row = np.zeros(self.elements, doubles("r a b d"))
         self.trace = TRACE * self.pi_scale / flow_scale
+        self.lost, self.lost_by_pi = np.zeros((2, self.points))
+        self.lift = None
+        self.atmosphere = grid.site.atmosphere
 
-    def set_gas(self, gas):
-        self.table, self.gas_constant = gas.table, gas.gas_constant
+    def set_gas(self, gas, BlendTable blends):
+        self.table, self.gas_constant, self.blends = gas.table, gas.gas_constant, blends
 
-    def set_inputs(self, inputs, drag, leak):
+    def set_blends(self, before, after):
+        """The gas at each point, at the start and the end of a step: see BlendTable."""
+        self.blend_before, self.blend_after = before, after
+        if not (
+            self.blend_before.shape[0] == self.blend_after.shape[0] == self.points
+            and self.blend_before.shape[1] == self.blend_after.shape[1] == self.blends.width
+        ):
+            raise ValueError("this state belongs to another network, or holds other components")
+
+    def set_lift(self, lift):
+        self.lift = lift
+
+    def set_inputs(self, inputs, drag, leak, hole):
         self.pressure, self.offtake, self.setting = inputs.pressure, inputs.offtake, inputs.setting
         self.active, self.friction_scale = inputs.active, inputs.friction_scale
         self.head_scale, self.efficiency_scale = inputs.head_scale, inputs.efficiency_scale
-        self.drag, self.leak = drag, leak
+        self.drag, self.leak, self.holed = drag, leak, hole is not None
+        scale(&self.lost[0], &self.leak[0], 1, self.points)
+        if self.holed:
+            self.hole = hole
+        if self.blends is not None:
+            self.composition = inputs.composition
+            if np.shape(inputs.composition) != (self.nodes, self.blends.components):
+                raise ValueError("these inputs belong to another network, or hold other components")
         cdef Py_ssize_t links = self.element[self.elements - 1].link + 1 if self.elements else 0
         if not (
             self.nodes == self.pressure.shape[0] == self.offtake.shape[0]
@@ -78,7 +107,7 @@ cdef class Equations:
         cdef int i
         if x.shape[0] != self.y.shape[0] or temperature.shape[0] != self.points:
             raise ValueError("this state belongs to another network, or another cell length")
-        self.temperature = temperature
+        self.temperature, self.packs = temperature, False
         for i in range(self.points):
             self.y[i] = 0.5 * x[i] * fabs(x[i])
         for i in range(self.elements):
@@ -86,19 +115,82 @@ cdef class Equations:
             self.mode[i] = UNKNOWN
         return 0
 
+    cdef int survey(self, x, temperature) except -1:
+        """Works out the gas at each point of a state."""
+        self.load(x, temperature)
+        self.blend = &self.blend_before[0, 0] if self.blends is not None else NULL
+        return self.update_points()
+
     cdef int update_points(self) except -1:
         cdef int i
-        cdef double p, t, over_z, slope, c
+        cdef double p, t, z, slope, c, by_t, warming, gas_constant = self.gas_constant
+        cdef double more_by_p, more_by_t = 0
+        cdef const double* blend
         cdef Point* point
         for i in range(self.points):
-            point, t = &self.point[i], self.temperature[i]
+            point, t, warming = &self.point[i], self.temperature[i], 0
             p = sqrt(2 * self.y[i]) if self.y[i] > PI_FLOOR else P_FLOOR
-            over_z = 1 / self.table.at(Z, p, t, &slope)
-            c = over_z / (self.gas_constant * t)
+            if self.packs and self.lift[i]:
+                t += packing(self.lift[i], self.start[i], p)
+                warming = self.lift[i] * (2 * self.start[i] / (p + self.start[i])) ** 2
+                if t != within_reason(t):
+                    t, warming = within_reason(t), 0
+            z = self.table.at(Z, p, t, &slope)
+            if self.blend:
+                blend = self.blend + i * self.blends.width
+                z = max(z + self.blends.departure(Z, p, t, blend, &more_by_p, &more_by_t), 0.2 * z)
+                slope, gas_constant = slope + more_by_p, blend[0]
+            z = 1 / z
+            c = z / (gas_constant * t)
             point.p, point.density = p, p * c
-            point.c_by_p = -c * slope * over_z if p > P_FLOOR else 0
-            point.by_p = max(c + p * point.c_by_p, 0.01 * c)
-            point.viscosity = self.table.at(VISCOSITY, p, t, NULL)
+            point.c_by_p = -c * slope * z if p > P_FLOOR else 0
+            point.by_p = point.storing = max(c + p * point.c_by_p, 0.01 * c)
+            if warming:
+                by_t = point.density * (1 / t + (self.table.z_by_t(p, t) + more_by_t) * z)
+                point.storing = max(point.by_p - by_t * warming, 0.2 * point.by_p)
+            point.viscosity = self.look_up(VISCOSITY, i, p, t)
+        return 0
+
+    cdef inline double look_up(self, int which, int i, double p, double t) except? -1:
+        """A property of the gas that is at point i."""
+        if self.blend:
+            return self.blends.at(which, p, t, self.blend + i * self.blends.width, NULL)
+        return self.table.at(which, p, t, NULL)
+
+    cdef inline Suction suction(self, int i, double p, double t):
+        """Z R T, Z R/cp and X = ρ cp μ_JT, as in twin.hydraulics.compression."""
+        cdef double r = self.blend[i * self.blends.width] if self.blend else self.gas_constant
+        cdef double zr = self.look_up(Z, i, p, t) * r, cp = self.look_up(HEAT_CAPACITY, i, p, t)
+        return Suction(zr * t, zr / cp, p / (zr * t) * cp * self.look_up(JOULE_THOMSON, i, p, t))
+
+    cdef inline bint takes_in(self, int node) noexcept:
+        """Whether the inputs let gas enter at a node."""
+        return self.offtake[node] < 0 or not isnan(self.pressure[node])
+
+    cdef bint supply_shares(self, int node, double* shares) noexcept:
+        """Fills in the mass shares of the gas that enters at a node, if it has one of its own."""
+        cdef int k
+        cdef double total = 0
+        for k in range(self.blends.components):
+            shares[k] = self.composition[node, k] / self.blends.moles_per_kg[k]
+            total += shares[k]
+        scale(shares, shares, 1 / total, self.blends.components)
+        return total > 0
+
+    cdef int update_holes(self) except -1:
+        """The flow out of each cell that has a hole, and its derivative by π."""
+        cdef int i
+        cdef double slope, kappa
+        cdef Point* point
+        for i in range(self.nodes, self.points):
+            point, self.lost[i], self.lost_by_pi[i] = &self.point[i], self.leak[i], 0
+            if self.hole[i]:
+                kappa = max(self.look_up(EXPONENT, i, point.p, self.temperature[i]), 1.05)
+                self.lost[i] += self.hole[i] * orifice_flux(
+                    point.p, point.density, kappa, self.atmosphere, &slope
+                )
+                self.lost_by_pi[i] = self.hole[i] * slope / point.p
+                self.lost[i] += self.lost_by_pi[i] * min(self.y[i] - PI_FLOOR, 0.0)
         return 0
 
     cdef inline double mass(self, int i) noexcept:

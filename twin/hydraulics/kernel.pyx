@@ -6,9 +6,13 @@ a pipe is nearly linear, and a network that is asked for too much still has a so
 negative where the gas runs out. That is how the solver can name the place.
 """
 
-from libc.math cimport INFINITY, expm1, fabs, hypot, isnan, log, pow, sqrt
+from libc.math cimport INFINITY, cbrt, expm1, fabs, hypot, isnan, log, pi, pow, sqrt
+from libc.stdlib cimport calloc, free
+from libc.string cimport memmove
 
-from twin.gas.table cimport EXPONENT, HEAT_CAPACITY, JOULE_THOMSON, VISCOSITY, Z, PropertyTable
+from twin.gas.table cimport (
+    EXPONENT, HEAT_CAPACITY, JOULE_THOMSON, VISCOSITY, Z, BlendTable, PropertyTable,
+)
 
 import numpy as np
 
@@ -18,4 +22,6 @@ include "equations.pxi"
 include "controls.pxi"
 include "newton.pxi"
 include "tangent.pxi"
+include "course.pxi"
 include "heat.pxi"
+include "carrier.pxi"

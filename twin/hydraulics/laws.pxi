@@ -1,4 +1,4 @@
-# The laws of single elements: friction, valve trim and the compressor map.
+# The laws of single elements: friction, valves, holes and the compressor map.
 
 cpdef enum Kind:
     PIPE, LOSS, BY_OPENING, BY_SET_PRESSURE, BY_RATIO, BY_DISCHARGE, BY_SPEED
@@ -29,6 +29,7 @@ cdef struct Suction:
 cdef double CREEPING = 10, TRIM = 3.488
 # Of the head, from no flow to choke.
 cdef double LEAST_FALL = 0.005
+cdef double NEARLY_EMPTY = 0.9, COLDEST = 150, HOTTEST = 1000
 cdef double HALF_LN10 = 1.151292546497023
 
 
@@ -120,12 +121,34 @@ cdef inline double map_efficiency(
     return min(max(efficiency * scale, 0.05), 1.0)
 
 
-cdef inline Suction suction_at(PropertyTable table, double gas_constant, double p, double t):
-    """Z R T, Z R/cp and X = ρ cp μ_JT, as in twin.hydraulics.compression."""
-    cdef double zr = table.at(Z, p, t, NULL) * gas_constant
-    cdef double cp = table.at(HEAT_CAPACITY, p, t, NULL)
-    return Suction(zr * t, zr / cp, p / (zr * t) * cp * table.at(JOULE_THOMSON, p, t, NULL))
-
-
 cdef inline double head_exponent(Suction gas, double kappa, double efficiency) noexcept:
     return max(1 - 1 / kappa + gas.heating * (1 + gas.expansion) * (1 / efficiency - 1), 1e-3)
+
+
+cdef inline double within_reason(double t) noexcept:
+    return min(max(t, COLDEST), HOTTEST)
+
+
+cdef inline double packing(double lift, double before, double after) noexcept:
+    """The warming of gas whose pressure changes, with `lift` its K/Pa at the start.
+
+    It goes with ln(after/before), here to second order and bounded.
+    """
+    return 2 * lift * before * (after - before) / (after + before)
+
+
+cdef inline double orifice_flux(
+    double p, double density, double kappa, double outside, double* slope
+) noexcept:
+    """kg/(m² s) through an ideal nozzle (Saint-Venant and Wantzel), and its derivative by p.
+
+    Close to the pressure outside the flux falls in a straight line, so that its slope is finite.
+    """
+    cdef double critical = pow(2 / (kappa + 1), kappa / (kappa - 1))
+    cdef double ratio = min(max(outside / p, critical), NEARLY_EMPTY), inner = pow(ratio, 1 / kappa)
+    cdef double flux = inner * sqrt(2 * kappa / (kappa - 1) * p * density * (1 - ratio / inner))
+    if ratio == critical:
+        slope[0] = flux / p
+        return flux
+    slope[0] = flux / (p * (1 - ratio))
+    return slope[0] * (p - outside)

@@ -18,6 +18,9 @@ cdef class Newton(Controls):
     cdef bint factored
     cdef double[::1] conductance, change, last_change, room
     cdef double[::1] stage_pressure, stage_offtake, stage_setting
+    cdef double[::1] stage_flow, stage_lost
+    cdef double[:, ::1] stage_blend
+    cdef double stage_weight   # of the first stage in the mean flows of the last step
     cdef readonly int iterations
     cdef readonly int worst   # the unknown that moved most in the last iteration
 
@@ -27,12 +30,14 @@ cdef class Newton(Controls):
         self.conductance, self.change = np.zeros(self.elements), np.zeros(grid.size)
         self.room, self.last_change = np.zeros(self.points), np.zeros(self.points)
         self.stage_pressure, self.stage_offtake = np.zeros(self.nodes), np.zeros(self.nodes)
-        self.stage_setting = np.zeros(self.elements)
+        self.stage_setting, self.stage_flow = np.zeros((2, self.elements))
+        self.stage_lost, self.stage_blend = np.zeros(self.points), None
 
     def steady(self, x, temperature, bint cold, bint softly):
         """Solves from `x`, and returns whether it converged. `result` has the last iterate."""
         self.load(x, temperature)
-        self.rate, self.iterations = 0, 0
+        self.reach_blend(1)
+        self.rate, self.iterations, self.stage_weight = 0, 0, 0
         self.factored &= not cold
         self.caution = 0.01 * self.pi_scale if cold else 0
         return self.solve(softly)
@@ -40,6 +45,7 @@ cdef class Newton(Controls):
     def first_order_step(self, x, temperature_before, temperature, double dt, bint softly):
         self.begin_step(x, temperature_before)
         self.temperature, self.rate = temperature, 1 / dt
+        self.reach_blend(1)
         return self.solve(softly)
 
     def second_order_step(
@@ -57,6 +63,7 @@ cdef class Newton(Controls):
         for i in range(self.setting.shape[0]):
             self.stage_setting[i] = between(setting_before[i], self.setting[i])
         self.temperature, self.rate = temperature_between, 1 / (GAMMA * dt)
+        self.reach_blend(GAMMA)
         if not self.iterate(
             &self.stage_pressure[0], &self.stage_offtake[0], &self.stage_setting[0], 30, True
         ):
@@ -64,6 +71,7 @@ cdef class Newton(Controls):
         self.net_inflow(&offtake_between[0])
         self.extrapolate()
         self.temperature, self.factored = temperature, False
+        self.reach_blend(1)
         return self.iterate(&self.pressure[0], &self.offtake[0], &self.setting[0], 30, True)
 
     def result(self, double[::1] x, double[::1] offtake):
@@ -85,6 +93,18 @@ cdef class Newton(Controls):
             else:
                 x[i] = self.pressure[i]
         return possible
+
+    def mean_flows(self):
+        """Over the last step: the flow in each element, and what each point lost."""
+        flow, lost = np.empty(self.elements), np.empty(self.points)
+        cdef double[::1] flows = flow, losses = lost
+        cdef double weight = self.stage_weight
+        scale(&flows[0], &self.y[self.points], 1 - weight, self.elements)
+        scale(&losses[0], &self.lost[0], 1 - weight, self.points)
+        if weight:
+            add(&flows[0], &self.stage_flow[0], weight, self.elements)
+            add(&losses[0], &self.stage_lost[0], weight, self.points)
+        return flow, lost
 
     def shut_elements(self):
         return np.asarray(self.mode) == SHUT
@@ -119,8 +139,10 @@ cdef class Newton(Controls):
 
     cdef int begin_step(self, x, temperature) except -1:
         cdef int i
-        self.load(x, temperature)
-        self.update_points()
+        self.survey(x, temperature)
+        self.stage_weight = 0
+        if self.lift is not None:
+            self.packs, self.start = True, x
         for i in range(self.nodes, self.points):
             self.past[i] = self.mass(i)
         for i in range(self.points, self.points + self.elements):
@@ -128,12 +150,28 @@ cdef class Newton(Controls):
         self.caution, self.iterations, self.factored = 0, 0, False
         return 0
 
+    cdef int reach_blend(self, double share) except -1:
+        """Takes the gas as it is that `share` of the way through the step."""
+        if self.blends is None:
+            return 0
+        self.blend = &self.blend_after[0, 0]
+        if share < 1:
+            if self.stage_blend is None or self.stage_blend.shape[1] != self.blends.width:
+                self.stage_blend = np.empty((self.points, self.blends.width))
+            size = self.points * self.blends.width
+            scale(&self.stage_blend[0, 0], self.blend, share, size)
+            add(&self.stage_blend[0, 0], &self.blend_before[0, 0], 1 - share, size)
+            self.blend = &self.stage_blend[0, 0]
+        return 0
+
     cdef void extrapolate(self) noexcept:
         """Moves the past on for the second stage, by the flows of the first."""
         cdef int i
         cdef double* gained = &self.change[0]
         for i in range(self.points):
-            gained[i] = -self.leak[i]
+            gained[i], self.stage_lost[i] = -self.lost[i], self.lost[i]
+        scale(&self.stage_flow[0], &self.y[self.points], 1, self.elements)
+        self.stage_weight = 1 - GAMMA
         self.add_flows(gained)
         for i in range(self.nodes, self.points):
             self.past[i] += REACH * gained[i] / self.rate
@@ -154,23 +192,27 @@ cdef class Newton(Controls):
         for i in range(self.nodes):
             by_node[i] = self.room[i]
 
-    cdef void factorise(self, Factors factors, double* conductance) noexcept:
+    cdef void factorise(self, Factors factors, double* conductance, bint holed=False) noexcept:
         cdef int i
         cdef double anchor = ANCHOR * self.flow_scale / self.pi_scale
         for i in range(self.nodes):
             factors.held[i], factors.storage[i] = not isnan(self.pressure[i]), anchor
         for i in range(self.nodes, self.points):
-            factors.storage[i] = self.rate * self.volume[i] * self.point[i].by_p / self.point[i].p
+            factors.storage[i] = self.rate * self.volume[i] * self.point[i].storing / self.point[i].p
         for i in range(self.elements):
+            if not self.rate and self.mode[i] == SHUT and self.element[i].end >= self.nodes:
+                factors.storage[self.element[i].end] = anchor
             conductance[i] = 1 / self.row[i].d
             factors.ga[i] = conductance[i] * self.row[i].a
             factors.gb[i] = conductance[i] * self.row[i].b
+        if holed:
+            add(&factors.storage[0], &self.lost_by_pi[0], 1, self.points)
         factors.factorise()
 
     cdef bint factors_fit(self) noexcept:
         """Whether the kept factors are near enough to today's matrix to be worth a try."""
         cdef int i
-        if self.softness or not (self.factored and self.pattern.costly):
+        if self.softness or self.holed or not (self.factored and self.pattern.costly):
             return False
         for i in range(self.nodes):
             if self.factors.held[i] == isnan(self.pressure[i]):
@@ -196,10 +238,12 @@ cdef class Newton(Controls):
             self.switched = False
             self.update_points()
             self.update_rows(setting)
+            if self.holed:
+                self.update_holes()
             if self.switched and keep_modes:
                 return False
             if not self.factors_fit():
-                self.factorise(self.factors, &self.conductance[0])
+                self.factorise(self.factors, &self.conductance[0], self.holed)
             self.find_change(pressure, offtake)
             size = self.apply_change()
             if not size < 1e300:
@@ -232,7 +276,7 @@ cdef class Newton(Controls):
         for i in range(self.nodes):
             change[i] = -offtake[i]
         for i in range(self.nodes, self.points):
-            change[i] = -self.leak[i] - self.rate * (self.mass(i) - self.past[i])
+            change[i] = -self.lost[i] - self.rate * (self.mass(i) - self.past[i])
         self.add_flows(change)
         for i in range(self.nodes):
             if not isnan(pressure[i]):
@@ -266,6 +310,8 @@ cdef class Newton(Controls):
             share = self.without_zigzag(share)
         for i in range(n):
             y[i] += share * change[i]
+        for i in range(self.points if self.holed else 0):
+            self.lost[i] += share * change[i] * self.lost_by_pi[i]
         return size
 
     cdef double without_zigzag(self, double share) noexcept:

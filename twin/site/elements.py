@@ -33,6 +33,7 @@ from twin.site.fields import (
     Table,
     Temperature,
 )
+from twin.site.gas import Composition
 from twin.site.route import Coordinates, Latitude, Longitude, ProfilePoint
 from twin.site.sizes import NOMINAL, outer_inches
 
@@ -57,12 +58,16 @@ def _one_of(table: Table, first: str, second: str) -> None:
 
 
 class Node(Table):
-    """A junction. It holds a `pressure`, or gives up an `offtake` (negative injects)."""
+    """A junction. It holds a `pressure`, or gives up an `offtake` (negative injects).
+
+    `composition` is that of the gas it supplies, in mol %.
+    """
 
     id: Id
     pressure: Pressure | None = None
     offtake: MassFlow | None = None
     temperature: Temperature | None = None
+    composition: Composition = Field(default_factory=dict)
     elevation: Elevation = 0.0
     min_pressure: Pressure | None = None
     max_pressure: Pressure | None = None
@@ -72,8 +77,18 @@ class Node(Table):
     latitude: Latitude | None = None
     milepost: Milepost | None = None
 
+    @property
+    def supplies(self) -> bool:
+        """Whether the site file lets gas enter here."""
+        return self.pressure is not None or (self.offtake or 0.0) < 0 or bool(self.composition)
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if self.composition and self.pressure is None and (self.offtake or 0.0) > 0:
+            raise ValueError(
+                "composition is for a node that supplies gas: one that holds a pressure, "
+                "or whose offtake is negative or zero"
+            )
         if self.pressure is not None and self.offtake is not None:
             raise ValueError("give pressure or offtake, not both: the one follows from the other")
         if self.min_pressure and self.max_pressure and self.min_pressure >= self.max_pressure:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from twin.site.fields import NonNegative, Positive, Pressure, Quantity, Table, Temperature
 
@@ -29,12 +29,22 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 }
 
 
+def _sums_to_100(composition: dict[Component, float]) -> dict[Component, float]:
+    total = sum(composition.values())
+    if composition and abs(total - 100) > 2:
+        raise ValueError(f"the composition sums to {total:g}: in mol % it must sum to 100")
+    return composition
+
+
+Composition = Annotated[dict[Component, NonNegative], AfterValidator(_sums_to_100)]
+
+
 class GasSpec(Table):
     """The gas in the network. `composition` is in mol %."""
 
     model: Literal["gerg2008", "ideal", "air", "linear", "papay"] = "gerg2008"
     temperature: Temperature = 288.15
-    composition: dict[Component, NonNegative] = Field(default_factory=dict)
+    composition: Composition = Field(default_factory=dict)
     specific_gravity: Annotated[float, Field(ge=0.05, le=5)] | None = None
     molar_mass: Annotated[float, Field(ge=0.001, le=0.15), Quantity("molar_mass")] | None = None
     heat_capacity_ratio: Annotated[float, Field(gt=1, le=1.7)] | None = None
@@ -65,9 +75,6 @@ class GasSpec(Table):
 
     @model_validator(mode="after")
     def _is_a_gas_in_range(self) -> Self:
-        total = sum(self.composition.values())
-        if self.composition and abs(total - 100) > 2:
-            raise ValueError(f"the composition sums to {total:g}: in mol % it must sum to 100")
         if not COLDEST <= self.temperature <= HOTTEST:
             raise ValueError(
                 f"the temperature, {self.temperature:g} K, is not within {COLDEST} to {HOTTEST} K"

@@ -1,0 +1,283 @@
+# Composition, carried by flows that are already known.
+#
+# A pipe holds a row of parcels, each with its share of the pipe's gas and its own mass shares. They
+# move with the gas and never mix, so a front stays sharp on any grid, for any step. Only when a
+# pipe has more than its allowance are the two most alike made one.
+#
+# Places in a pipe are given by the mass before them at the start of the step. Gas that enters has
+# places below zero, or beyond the pipe's whole mass. The gas that ends the step at a face started
+# it at the face's place less what has flowed across: its origin. A cell ends with the gas between
+# the origins of its faces, less what leaked.
+
+# Parcels that differ by less than this in every share are one.
+cdef double ALIKE = 1e-7
+cdef int SPARE_PARCELS = 8, PARCELS_A_CELL = 4
+
+
+cdef class Carrier:
+    cdef Newton system
+    cdef Course course
+    cdef int links, width, nodes
+    cdef int[::1] cells, first_cell, first_face, from_node, to_node
+    cdef const int[::1] first
+    cdef const double[:, ::1] parcels, before
+    cdef double[::1] place, origin, through, arriving, costs
+    cdef double[:, ::1] gathered, room
+
+    def __init__(self, Newton system, grid, int components):
+        self.system, self.width = system, components
+        self.links, self.nodes = len(grid.counts), grid.nodes
+        self.cells, self.first_cell, self.first_face = (
+            column.astype(np.intc) for column in (grid.counts, grid.first_cell, grid.first_face)
+        )
+        self.from_node, self.to_node = grid.from_node, grid.to_node
+        self.course = Course(grid.nodes, grid.from_node, grid.to_node)
+        self.place, self.origin = np.zeros((2, system.elements))
+        self.through, self.arriving = np.zeros(self.links), np.zeros(grid.nodes)
+        self.gathered = np.zeros((grid.nodes + 1, components))
+        self.room, self.costs = np.empty((0, components + 1)), np.empty(0)
+
+    def begin(self, x, temperatures, shares, first, parcels):
+        """Takes up the state from which a step starts."""
+        cdef int link, k, face
+        self.before, self.first, self.parcels = shares, first, parcels
+        if not (
+            self.before.shape[0] == self.system.points
+            and self.before.shape[1] == self.parcels.shape[1] - 1 == self.width
+            and self.first.shape[0] == self.links + 1
+            and self.first[self.links] == self.parcels.shape[0]
+        ):
+            raise ValueError("this state belongs to another network, or holds other components")
+        self.system.survey(x, temperatures)
+        for link in range(self.links):
+            face = self.first_face[link]
+            for k in range(self.cells[link]):
+                self.place[face + k + 1] = self.place[face + k] + max(
+                    self.system.mass(self.first_cell[link] + k), 1e-30
+                )
+
+    def predict(self, const double[::1] flow, double dt):
+        """The shares by point after `dt` of these flows. Those of a node are its mean."""
+        shares = np.array(self.before)
+        cdef double[:, ::1] out = shares
+        cdef int link
+        self.trace_back(flow, dt, 0.1)
+        self.mix_outflows(flow, dt, out)
+        for link in range(self.links):
+            if self.cells[link]:
+                self.advance(link, out, NULL, NULL, 0)
+        return shares
+
+    def finish(self, const double[::1] flow, const double[::1] lost, double dt, const double[::1] last):
+        """Moves the parcels by the mean flows and leaks of the step, which ends with flows `last`.
+
+        Returns the shares by point, the mean shares by node, `first` and the parcels.
+        """
+        cdef int link, count = 0, most = self.parcels.shape[0] + 2 * self.links
+        shares, first = np.array(self.before), np.zeros(self.links + 1, np.intc)
+        cdef double[:, ::1] out = shares
+        cdef int[::1] starts = first
+        if self.room.shape[0] < most:
+            self.room, self.costs = np.empty((2 * most, self.width + 1)), np.empty(2 * most)
+        self.trace_back(flow, dt, 1e-9)
+        self.mix_outflows(flow, dt, out)
+        means = shares[: self.nodes].copy()
+        for link in range(self.links):
+            if self.cells[link]:
+                most = self.advance(link, out, &self.room[count, 0], &lost[0], dt)
+                count += self.tidy(&self.room[count, 0], most, self.cells[link])
+            starts[link + 1] = count
+        parcels = np.array(self.room[:count])
+        self.first, self.parcels = first, parcels
+        self.mix_ends(last, False, out)
+        return shares, means, first, parcels
+
+    def settle(self, const double[::1] flow, double[:, ::1] shares):
+        """Sets the shares of the nodes that gas reaches to those of steady flow."""
+        if shares.shape[0] < self.nodes or shares.shape[1] != self.width:
+            raise ValueError("these shares belong to another network")
+        self.mix_ends(flow, True, shares)
+
+    cdef void trace_back(self, const double[::1] flow, double dt, double least) noexcept:
+        """The origins. A cell keeps at `least` that share of its gas, whatever the flows say."""
+        cdef int link, e, face
+        for link in range(self.links):
+            face = self.first_face[link]
+            self.origin[face] = -flow[face] * dt
+            for e in range(face + 1, face + self.cells[link] + 1):
+                self.origin[e] = max(
+                    self.place[e] - flow[e] * dt,
+                    self.origin[e - 1] + least * (self.place[e] - self.place[e - 1]),
+                )
+
+    cdef void mix_outflows(self, const double[::1] flow, double dt, double[:, ::1] shares) noexcept:
+        """The nodes' mean shares over a step."""
+        cdef int link, face, end
+        cdef double whole, low, high
+        self.gather_supplies(flow, dt)
+        for link in range(self.links):
+            face, end = self.first_face[link], self.first_face[link] + self.cells[link]
+            if not self.cells[link]:
+                self.through[link] = flow[face] * dt
+                continue
+            whole, low, high = self.place[end], self.origin[face], self.origin[end]
+            self.through[link] = max(-high, 0.0) - max(low - whole, 0.0)
+            if low > 0:
+                self.drain(link, self.from_node[link], min(low, whole), whole, 1)
+            if high < whole:
+                self.drain(link, self.to_node[link], whole - max(high, 0.0), whole, -1)
+        self.mix(shares, dt)
+
+    cdef void mix_ends(self, const double[::1] flow, bint steady, double[:, ::1] shares) noexcept:
+        """The nodes' shares at one moment."""
+        cdef int link
+        cdef double entering, leaving
+        self.gather_supplies(flow, 1)
+        for link in range(self.links):
+            entering = flow[self.first_face[link]]
+            leaving = flow[self.first_face[link] + self.cells[link]]
+            if steady or not self.cells[link]:
+                self.through[link] = max(leaving, 0.0) or min(entering, 0.0)
+                continue
+            self.through[link] = 0
+            if entering < 0:
+                self.gather(self.from_node[link], -entering, &self.parcels[self.first[link], 1])
+            if leaving > 0:
+                self.gather(self.to_node[link], leaving, &self.parcels[self.first[link + 1] - 1, 1])
+        self.mix(shares, 1)
+
+    cdef void gather_supplies(self, const double[::1] flow, double dt) noexcept:
+        cdef int link, node, k
+        cdef double supplied
+        cdef double* own = &self.gathered[self.nodes, 0]
+        for node in range(self.nodes):
+            self.arriving[node] = 0
+        for link in range(self.links):
+            self.arriving[self.from_node[link]] += flow[self.first_face[link]]
+            self.arriving[self.to_node[link]] -= flow[self.first_face[link] + self.cells[link]]
+        for node in range(self.nodes):
+            supplied, self.arriving[node] = self.arriving[node], 0
+            for k in range(self.width):
+                self.gathered[node, k] = 0
+            if supplied > 1e-8 * self.system.flow_scale and self.system.takes_in(node):
+                if self.system.supply_shares(node, own):
+                    self.gather(node, supplied * dt, own)
+
+    cdef inline void gather(self, int node, double mass, const double* shares) noexcept:
+        self.arriving[node] += mass
+        add(&self.gathered[node, 0], shares, mass, self.width)
+
+    cdef void drain(self, int link, int node, double mass, double whole, int step) noexcept:
+        """Gives a node `mass` of a pipe's parcels: from its start (`step` 1) or its end (−1)."""
+        cdef int parcel = self.first[link] if step > 0 else self.first[link + 1] - 1
+        cdef double taken
+        while mass > 0 and self.first[link] <= parcel < self.first[link + 1]:
+            taken = min(mass, self.parcels[parcel, 0] * whole)
+            self.gather(node, taken, &self.parcels[parcel, 1])
+            mass, parcel = mass - taken, parcel + step
+
+    cdef void mix(self, double[:, ::1] shares, double dt) noexcept:
+        """Adds the gas that comes straight from other nodes. A node that gets none keeps its own."""
+        cdef Course course = self.course
+        cdef int at, node, entry, k, first = 0
+        cdef double mass, total, change, least = 1e-8 * self.system.flow_scale * dt
+        cdef double* mixed = &self.gathered[self.nodes, 0]
+        course.follow(&self.through[0], least)
+        for _ in range(MOST_SWEEPS):
+            change = 0
+            for at in range(first, self.nodes):
+                node = course.order[at]
+                total = self.arriving[node]
+                scale(mixed, &self.gathered[node, 0], 1, self.width)
+                for entry in range(course.first[node], course.first[node + 1]):
+                    mass = self.through[course.way[entry]] * course.inward[entry]
+                    if mass > least:
+                        total += mass
+                        add(mixed, &shares[course.across[entry], 0], mass, self.width)
+                if total > least:
+                    total = 1 / total
+                    for k in range(self.width):
+                        change = max(change, fabs(mixed[k] * total - shares[node, k]))
+                        shares[node, k] = mixed[k] * total
+            first = course.circle
+            if change < 1e-14 or first == self.nodes:
+                break
+
+    cdef int advance(
+        self, int link, double[:, ::1] shares, double* moved, const double* lost, double dt
+    ) noexcept:
+        """Sets the shares of a pipe's cells. If `moved` is given, writes there the parcels that
+        the pipe then holds, in kg, and returns their number."""
+        cdef int face = self.first_face[link], k, i, count = 0, stride = self.width + 1
+        cdef int parcel = self.first[link] - 1, last = self.first[link + 1], written = -2
+        cdef double whole = self.place[face + self.cells[link]], edge = 0
+        cdef double here = self.origin[face], stop, length, kept = 1, part
+        cdef const double* gas = &shares[self.from_node[link], 0]
+        for k in range(self.cells[link]):
+            i, stop = self.first_cell[link] + k, self.origin[face + k + 1]
+            length = stop - here
+            if not length > 0:
+                continue
+            if moved:
+                kept = max(1 - lost[i] * dt / length, 1e-9)
+            scale(&shares[i, 0], gas, 0, self.width)
+            while here < stop:
+                while edge <= here:
+                    parcel += 1
+                    if parcel < last:
+                        edge = whole if parcel == last - 1 else edge + self.parcels[parcel, 0] * whole
+                        gas = &self.parcels[parcel, 1]
+                    else:
+                        edge, gas = INFINITY, &shares[self.to_node[link], 0]
+                part, here = min(edge, stop) - here, min(edge, stop)
+                add(&shares[i, 0], gas, part / length, self.width)
+                if moved:
+                    if parcel != written:
+                        written, moved[count * stride] = parcel, 0
+                        scale(&moved[count * stride + 1], gas, 1, self.width)
+                        count += 1
+                    moved[(count - 1) * stride] += part * kept
+        return count
+
+    cdef int tidy(self, double* parcels, int count, int cells) noexcept:
+        """Turns kg into shares of the pipe, and merges parcels. Returns how many are left.
+
+        The pair to merge is the one that adds least to the variance within parcels (Ward 1963).
+        """
+        cdef int j, k, kept = 0, stride = self.width + 1
+        cdef double total = parcels[0], apart
+        cdef double* cost = &self.costs[0]
+        cdef double* one
+        cdef double* other
+        for j in range(1, count):
+            one, other, apart = parcels + kept * stride, parcels + j * stride, 0
+            total += other[0]
+            for k in range(1, stride):
+                apart += (one[k] - other[k]) * (one[k] - other[k])
+            if apart < ALIKE * ALIKE:
+                merge(one, other, stride)
+            else:
+                cost[kept] = apart * one[0] * other[0] / (one[0] + other[0])
+                kept += 1
+                if kept < j:
+                    scale(one + stride, other, 1, stride)
+        while kept >= SPARE_PARCELS + PARCELS_A_CELL * cells:
+            j = 0
+            for k in range(1, kept):
+                if cost[k] < cost[j]:
+                    j = k
+            one = parcels + j * stride
+            merge(one, one + stride, stride)
+            memmove(one + stride, one + 2 * stride, (kept - j - 1) * stride * sizeof(double))
+            memmove(cost + j, cost + j + 1, (kept - j - 1) * sizeof(double))
+            kept -= 1
+        for j in range(kept + 1):
+            parcels[j * stride] /= total
+        return kept + 1
+
+
+cdef inline void merge(double* one, const double* other, int stride) noexcept:
+    cdef int k
+    one[0] += other[0]
+    for k in range(1, stride):
+        one[k] += other[0] / one[0] * (other[k] - one[k])
