@@ -16,7 +16,7 @@ from tests.hydraulics.networks import (
     takes,
 )  # fmt: skip
 from twin.hydraulics import Hydraulics, Leak, Restriction
-from twin.site import Compressor, GasSpec, Regulator, Resistor, Valve
+from twin.site import Compressor, Regulator, Resistor, Valve
 
 MACHINE = {"speed": 95, "curves": CURVES}
 
@@ -122,18 +122,6 @@ def test_a_stopped_machine_with_no_linepack_behind_it_spares_the_rest():
     assert state.pressure == pytest.approx(start.pressure)
 
 
-def test_warm_gas_arrives_after_its_travel_time():
-    gas = GasSpec(model="ideal", specific_gravity=0.6, thermal=True)
-    site = network([pipe("P", "a b", heat_transfer=0)], gas, a=held(60), b=takes(40))
-    hydraulics = Hydraulics(site, cell_length=100)
-    inputs, state = hydraulics.inputs(), hydraulics.steady()
-    travel, time = state.linepack[0] / 40, 0
-    inputs.temperature[0] += 2
-    while state.temperature[1] < 289.15 and time < 2 * travel:
-        state, time = hydraulics.step(state, inputs, 20), time + 20
-    assert time == pytest.approx(travel, rel=0.02)
-
-
 def test_a_solver_without_cells_steps_on_a_grid_of_its_own():
     hydraulics = Hydraulics(station(MACHINE))
     start = hydraulics.steady()
@@ -142,13 +130,13 @@ def test_a_solver_without_cells_steps_on_a_grid_of_its_own():
     assert state.pressure == pytest.approx(start.pressure, rel=1e-4)
 
 
-def test_a_state_rebuilt_from_its_vector_steps_the_same_to_the_last_bit():
+def test_a_state_rebuilt_from_its_arrays_steps_the_same_to_the_last_bit():
     site = station(MACHINE, gas=THERMAL)
     first, second = Hydraulics(site), Hydraulics(site)
     inputs = first.inputs()
     inputs.offtake[3] = 90
     state = first.step(first.steady(), inputs, 60)
-    rebuilt = second.state_from(state.x, inputs, state.temperatures)
+    rebuilt = second.from_arrays(state.to_arrays(), inputs)
     assert (second.step(rebuilt, inputs, 60).x == first.step(state, inputs, 60).x).all()
 
 

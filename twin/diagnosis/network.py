@@ -163,11 +163,7 @@ class Network:
         return state, by_unknown
 
     def state_at(self, x: np.ndarray, like: State) -> State:
-        offtake = self.grid.net_inflow(x)
-        return State(
-            self.grid, self.hydraulics.gas, x, like.temperatures, offtake, offtake,
-            like.setting, like.switches, like.cut_off,
-        )  # fmt: skip
+        return like.with_x(x)
 
     def _between(self, cause: Cause, position: float) -> tuple[list[int], float, int]:
         """The two faces or cells that share a fault, the second's share, and the pipe's cells."""

@@ -7,7 +7,7 @@ of either, the filter starts afresh, and the standing faults are carried over by
 from __future__ import annotations
 
 import hashlib
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ from twin.scan import Finding
 from twin.site.released import AsReleased
 
 _FORMAT = 1
-_INPUT_ARRAYS = [f.name for f in fields(Inputs) if f.name not in ("restrictions", "leaks")]
+_INPUT_ARRAYS = [f.name for f in fields(Inputs) if f.name not in ("restrictions", "leaks", "holes")]
 
 
 class Loose(NamedTuple):
@@ -82,10 +82,10 @@ def load(saved: Snapshot, framer: Framer, tracker: Tracker, open_loop: OpenLoop)
     ]
     if saved["network"] != _fingerprint(network):
         return Loose(None, standing, None)
-    framer.inputs = _load_inputs(saved["inputs"])
+    framer.inputs = _load_inputs(network, saved["inputs"])
     tracker.progress = Progress(**saved["progress"])
     window = tracker.window
-    window.frames = _load_frames(saved["frames"])
+    window.frames = _load_frames(network, saved["frames"])
     window.origin = saved["origin"] and _load_belief(network, saved["origin"])
     if saved["beliefs"]:
         *window.checkpoints, tracker.belief = (_load_belief(network, b) for b in saved["beliefs"])
@@ -97,9 +97,9 @@ def load(saved: Snapshot, framer: Framer, tracker: Tracker, open_loop: OpenLoop)
     if saved["estimate"]:
         inputs, state = saved["estimate"]
         estimate = NetworkEstimate(
-            network.hydraulics, _load_inputs(inputs), _load_state(network, state)
+            network.hydraulics, _load_inputs(network, inputs), _load_state(network, state)
         )
-    return Loose(next(iter(_load_frames(saved["waiting"])), None), standing, estimate)
+    return Loose(next(iter(_load_frames(network, saved["waiting"])), None), standing, estimate)
 
 
 def _digest(*parts: object) -> str:
@@ -152,9 +152,10 @@ def _save_inputs(inputs: Inputs) -> Snapshot:
     return {field.name: getattr(inputs, field.name) for field in fields(Inputs)}
 
 
-def _load_inputs(saved: Snapshot) -> Inputs:
-    return Inputs(
-        **{name: saved[name] for name in _INPUT_ARRAYS},
+def _load_inputs(network: Network, saved: Snapshot) -> Inputs:
+    return replace(
+        network.hydraulics.inputs(),
+        **{name: saved[name] for name in _INPUT_ARRAYS if name in saved},
         restrictions=[Restriction(*item) for item in saved["restrictions"]],
         leaks=[Leak(*item) for item in saved["leaks"]],
     )
@@ -162,20 +163,16 @@ def _load_inputs(saved: Snapshot) -> Inputs:
 
 def _save_state(state: State) -> Snapshot:
     return {
-        "x": state.x,
-        "temperatures": state.temperatures,
-        "setting": state.setting,
+        **state.to_arrays(),
         "switches": state.switches.hex(),
         "cut_off": state.cut_off,
     }
 
 
 def _load_state(network: Network, saved: Snapshot) -> State:
-    x, offtake = saved["x"], network.grid.net_inflow(saved["x"])
-    return State(
-        network.grid, network.hydraulics.gas, x, saved["temperatures"], offtake, offtake,
-        saved["setting"], bytes.fromhex(saved["switches"]), tuple(saved["cut_off"]),
-    )  # fmt: skip
+    hydraulics, arrays = network.hydraulics, saved | {"switches": bytes.fromhex(saved["switches"])}
+    state = hydraulics.from_arrays(arrays, hydraulics.inputs())
+    return replace(state, cut_off=tuple(saved["cut_off"]))
 
 
 def _save_belief(belief: Belief) -> Snapshot:
@@ -194,7 +191,7 @@ def _load_belief(network: Network, saved: Snapshot) -> Belief:
     parts: Snapshot = {
         "covariance": covariance,
         "state": _load_state(network, saved["state"]),
-        "inputs": _load_inputs(saved["inputs"]),
+        "inputs": _load_inputs(network, saved["inputs"]),
         "faults": tuple(Fault(Cause(kind, item), *rest) for kind, item, *rest in saved["faults"]),
     }
     return Belief(**saved | parts)
@@ -206,14 +203,17 @@ def _save_frames(frames: list[Frame]) -> Snapshot:
     return {name: np.array(rows) for name, rows in (own | inputs).items()}
 
 
-def _load_frames(saved: Snapshot) -> list[Frame]:
+def _load_frames(network: Network, saved: Snapshot) -> list[Frame]:
     times, throughputs = saved["time"].tolist(), saved["throughput"].tolist()
     return [
         Frame(
             time,
             saved["values"][row],
             saved["sigma"][row],
-            Inputs(**{name: saved[name][row] for name in _INPUT_ARRAYS}),
+            replace(
+                network.hydraulics.inputs(),
+                **{name: saved[name][row] for name in _INPUT_ARRAYS if name in saved},
+            ),
             throughputs[row],
             int(saved["substeps"][row]),
         )

@@ -32,6 +32,14 @@ _Z, _VISCOSITY, _HEAT_CAPACITY, _SOUND = (
 _NUDGE, _STRIDE = 1e-4, 0.04
 _PIPELINE = 7e6, 288.15
 
+FIELDS = {
+    "specific_gravity": "specific_gravity",
+    "heating_value": "heating_value_j_m3",
+    "wobbe_index": "wobbe_index_j_m3",
+    "hydrogen": "hydrogen_share",
+}
+"""By property of `Quality`: its name in the results."""
+
 
 class Blends:
     """Shares are arrays in the order of `components`; the last axis, if there are more."""
@@ -66,6 +74,10 @@ class Blends:
 
     def by_mole(self, masses: np.ndarray) -> np.ndarray:
         return _as_shares(masses / self.molar_masses)
+
+    def density(self, p: np.ndarray, t: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Of a blend for each pressure, given as the rows of `table.blends`."""
+        return p / (self.table.look_up(_Z, p, t, rows) * rows[:, 0] * t)
 
     def gas(self, moles: np.ndarray) -> Gas:
         """The gas of these mol amounts. It is quick to make, as it has no table of its own."""
@@ -131,7 +143,10 @@ class BlendQuality(Quality):
     @cached_property
     def standard_density(self) -> np.ndarray:
         blends = self._blends
-        z = blends.base.standard_z + blends.table.blends(self._shares)[:, 1:] @ blends.standard_terms
+        z = (
+            blends.base.standard_z
+            + blends.table.blends(self._shares)[:, 1:] @ blends.standard_terms
+        )
         return ATMOSPHERE / (GAS_CONSTANT * STANDARD_TEMPERATURE) * self.molar_mass / z
 
     @cached_property

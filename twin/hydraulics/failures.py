@@ -9,8 +9,8 @@ import numpy as np
 from twin.display import show
 from twin.errors import SolveError
 from twin.hydraulics.grid import Grid
+from twin.hydraulics.inputs import Inputs
 from twin.hydraulics.kernel import HIGHEST_PRESSURE, LOWEST_PRESSURE, MOST_FLOW, Newton
-from twin.hydraulics.state import Inputs
 from twin.hydraulics.topology import Island, find_islands, open_links
 
 _MOST_NAMES = 6

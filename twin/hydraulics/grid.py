@@ -8,6 +8,7 @@ has the pressures of the nodes, then those of the cells, then the flows.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -35,6 +36,19 @@ class Grid:
         self.size = self.points + len(cells) + self.points - self.nodes
         self._place_cells()
         self._place_elements()
+
+    @cached_property
+    def exchange(self) -> np.ndarray:
+        """By link: how it holds heat and passes it on."""
+        rows = map(records.exchange_row, self.site.links, self.counts.tolist())
+        return np.array(list(rows), records.EXCHANGE)
+
+    @cached_property
+    def reach_of_warmth(self) -> np.ndarray:
+        """By cell and layer: the share of the gas's warmth over the ground's that the wall and
+        each ring of soil have in the steady state."""
+        resistance = 1 / self.exchange["passing"]
+        return (1 - np.cumsum(resistance, axis=1) + resistance)[self.cell_link]
 
     def cells(self, link: int) -> range:
         """The points inside a pipe, from its start."""
@@ -109,11 +123,6 @@ class Grid:
         # it would turn a quick change of flow into a pressure spike that grows as dt shrinks.
         inner = 1 + 0.5 * (number == 1) + 0.5 * (number == count - 1)
         elements["inertia"] *= np.where(first | last, 0.0, inner / pieces)
-        ground = self.site.gas.temperature
-        rows = [records.exchange_row(k, ground) for k in self.site.links]
-        self.exchange = np.array(rows, records.EXCHANGE)[link]
-        self.exchange["conductance"] *= share
-        self.exchange["reach"] = 1 / (share * pieces)
 
     def _whole_links(self) -> np.ndarray:
         links = self.site.links

@@ -10,10 +10,11 @@ from collections.abc import Iterable, Mapping
 
 from twin.gas import Gas
 from twin.hydraulics.compression import discharge_temperature, polytropic_head
+from twin.hydraulics.inputs import Inputs
 from twin.hydraulics.kernel import trim_opening
 from twin.hydraulics.machine_map import fit_map
 from twin.hydraulics.records import AV_PER_CV, run_by
-from twin.hydraulics.state import Inputs, State
+from twin.hydraulics.state import State
 from twin.site import Compressor, Regulator, Sensor, Site, Valve
 
 # A machine below this share of its lowest working speed is idling or stopped.

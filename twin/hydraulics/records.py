@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from twin.hydraulics.kernel import Kind
+from twin.hydraulics.ground import layers_of
+from twin.hydraulics.kernel import SOLIDS, Kind
 from twin.hydraulics.machine_map import fit_map
 from twin.site import Compressor, Cooler, Link, Pipe, Regulator, Resistor
 
@@ -27,7 +28,13 @@ ELEMENT = _struct(
 MACHINE = _struct(
     double="a b c rated_speed max_speed surge choke e0 e1 e2 e3", intc="bypass mapped"
 )
-EXCHANGE = _struct(double="conductance ambient outlet reach")
+EXCHANGE = np.dtype(
+    [
+        *_struct(double="conductance outlet surface diameter cells").descr,
+        ("capacity", float, SOLIDS),
+        ("passing", float, SOLIDS),
+    ]
+)
 
 _KIND_BY_SETTING = {
     "opening": Kind.BY_OPENING,
@@ -76,14 +83,21 @@ def element_fields(link: Link) -> dict[str, float]:
     return fields
 
 
-def exchange_row(link: Link, ground: float) -> tuple[float, float, float, float]:
-    if isinstance(link, Pipe):
-        surface = math.pi * link.diameter * link.length
-        transfer = 2.0 if link.heat_transfer is None else link.heat_transfer
-        return transfer * surface, link.ground_temperature or ground, 0.0, 1.0
+def ambient_of(link: Link, ground: float) -> float:
+    """The temperature of what a link gives its heat to."""
     if isinstance(link, Cooler):
-        return link.conductance or 0.0, link.air_temperature, link.outlet_temperature or 0.0, 1.0
-    return 0.0, ground, 0.0, 1.0
+        return link.air_temperature
+    return (link.ground_temperature if isinstance(link, Pipe) else None) or ground
+
+
+def exchange_row(link: Link, cells: int) -> tuple[Any, ...]:
+    """For a pipe, of one of its `cells`."""
+    if isinstance(link, Pipe):
+        layers, surface = layers_of(link), math.pi * link.diameter * link.length / max(cells, 1)
+        sizes = layers.heat_transfer * surface, 0.0, surface, link.diameter, cells
+        return *sizes, layers.capacity * surface, 1 / layers.resistance
+    cooling = (link.conductance, link.outlet_temperature) if isinstance(link, Cooler) else (0, 0)
+    return *(value or 0.0 for value in cooling), 0.0, 0.0, 0.0, 0.0, 1.0
 
 
 def machine_row(compressor: Compressor) -> tuple[Any, ...]:

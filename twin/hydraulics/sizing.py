@@ -9,7 +9,7 @@ import numpy as np
 from twin.errors import InputError
 from twin.gas import Gas
 from twin.hydraulics.grid import Grid
-from twin.hydraulics.state import Inputs
+from twin.hydraulics.inputs import Inputs
 from twin.site import Pipe, Site
 
 _MOST_CELLS = 5_000_000

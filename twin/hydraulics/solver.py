@@ -6,37 +6,38 @@ A solver keeps working arrays, so it serves one thread at a time.
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from twin.errors import InputError, SolveError
+from twin.errors import InputError
 from twin.gas import Gas, make_gas
+from twin.gas.sources import blends_for
 from twin.hydraulics.failures import check_islands, explain
 from twin.hydraulics.grid import Grid
-from twin.hydraulics.kernel import STAGE, Heat, Newton, Pattern, Tangent
+from twin.hydraulics.inputs import Inputs
+from twin.hydraulics.kernel import STAGE, Newton, Pattern, Tangent
 from twin.hydraulics.linearisation import Linearisation
 from twin.hydraulics.ordering import lay_out
 from twin.hydraulics.records import run_by
+from twin.hydraulics.regrid import regrid
 from twin.hydraulics.sizing import cell_counts, scales, usual_cell_length
-from twin.hydraulics.state import Inputs, State, regrid
+from twin.hydraulics.state import State
 from twin.hydraulics.topology import Topology, switches
+from twin.hydraulics.transport import Carried, Transport
 from twin.site import Site
 
-_MOST_THERMAL_ROUNDS = 500
-# In K: the change at which temperatures have settled, and the same where they are slow to.
-_CLOSE, _CLOSE_ENOUGH = 1e-6, 1e-2
-# Over a longer step the temperatures are carried again, by the new flows.
+# Over a longer step, heat and gas are carried again, by the new flows.
 _LONG_STEP = 300.0
 
 
 class Hydraulics:
     """Solves `site`, with its pipes cut into cells of at most `cell_length`, or by `cells`.
 
-    Given neither, an isothermal steady state takes each pipe whole, and whatever needs cells
-    gets a usual length. `order` is that of the steps in time: 1 or 2.
+    Given neither, a steady state of one gas at fixed temperatures takes each pipe whole, and
+    whatever needs cells gets a usual length. `order` is that of the steps in time: 1 or 2.
     """
 
     def __init__(
@@ -50,19 +51,21 @@ class Hydraulics:
     ) -> None:
         if order not in (1, 2):
             raise InputError(f"the order must be 1 or 2, not {order}")
-        if cell_length is None and site.gas.thermal:
+        self.gas = gas or make_gas(site.gas)
+        blends = blends_for(site, self.gas)
+        self.components = blends.components if blends else ()
+        """Those that are tracked. A site with one gas has none."""
+        if cell_length is None and (site.gas.thermal or blends):
             cell_length = usual_cell_length(site)
         self.site, self.order = site, order
         self.run_by = [run_by(link) for link in site.links]
         grid = self.grid = Grid(site, cell_counts(site, cell_length, cells))
         self._whole_pipes = bool(grid.length.any()) and grid.points == grid.nodes
-        self._inputs = Inputs.of(site)
-        self.gas = gas or make_gas(site.gas)
+        self._inputs = Inputs.of(site, self.gas)
         pattern = Pattern(grid.start, grid.end, lay_out(grid.points, grid.start, grid.end))
         self._newton = Newton(grid, pattern, *scales(grid, self._inputs, self.gas))
-        self._newton.set_gas(self.gas)
-        self._heat = Heat(self._newton, grid.exchange) if site.gas.thermal else None
-        self._isothermal = grid.along_pipes(self._inputs.temperature)
+        self._newton.set_gas(self.gas, blends and blends.table)
+        self._transport = Transport(grid, self._newton, blends, self._inputs)
         self._no_drag, self._no_leak = grid.drag_by_element(()), grid.leak_by_point(())
         self._topologies: dict[bytes, Topology] = {}
 
@@ -77,7 +80,7 @@ class Hydraulics:
     def set_gas(self, gas: Gas) -> None:
         """Pressures go on from where they were, so the linepack follows the new density."""
         self.gas = gas
-        self._newton.set_gas(gas)
+        self._newton.set_gas(gas, None)
 
     @cached_property
     def stored(self) -> np.ndarray:
@@ -91,25 +94,29 @@ class Hydraulics:
     def steady(self, inputs: Inputs | None = None, guess: State | None = None) -> State:
         """The steady state. A `guess` makes it quicker, and gives shut-in parts their pressure."""
         inputs = inputs or self._inputs
-        if self._whole_pipes and (inputs.leaks or inputs.restrictions):
+        if self._whole_pipes and (inputs.leaks or inputs.restrictions or inputs.holes):
             return self._with_cells().steady(inputs, guess)
         key, topology, leak = self._load(inputs)
         islands = topology.islands
         if islands:
             check_islands(self.grid, inputs, islands, leak)
-        start, temperatures = None, self._fixed_temperatures(inputs)
-        if guess:
-            start, guessed = self._unknowns(guess)
-            temperatures = guessed if self._heat else temperatures
-        x, offtake = self._settle(inputs, start, temperatures)
+        grid, transport = self.grid, self._transport
+        guess = guess and self._on_grid(guess, inputs)
+        temperatures = transport.first_guess(inputs, guess)
+        x, offtake = self._settle(inputs, guess and guess.x, temperatures)
         if islands and not guess:
             self._fill_islands(x, topology)
             x, offtake = self._settle(inputs, x, temperatures)
-        if self._heat:
-            x, offtake, temperatures = self._settle_heat(self._heat, inputs, x, temperatures)
-        cut_off = tuple(self.grid.asset_of(node) for island in islands for node in island.nodes)
-        setting = inputs.setting.copy()
-        return State(self.grid, self.gas, x, temperatures, offtake, offtake, setting, key, cut_off)
+        carried = Carried(temperatures)
+        if transport.active:
+            x, offtake, carried = transport.settle(
+                inputs, x, carried, partial(self._settle, inputs)
+            )
+        cut_off = tuple(grid.asset_of(node) for island in islands for node in island.nodes)
+        return State(
+            grid, self.gas, x, carried.temperatures, offtake, offtake, inputs.setting.copy(), key,
+            cut_off, 1, carried.warmth, carried.contents, self._escape(inputs),
+        )  # fmt: skip
 
     def step(self, state: State, inputs: Inputs, dt: float) -> State:
         """The state `dt` seconds on, when `inputs` hold.
@@ -122,47 +129,58 @@ class Hydraulics:
         if self._whole_pipes:
             return self._with_cells().step(state, inputs, dt)
         key, topology, _ = self._load(inputs)
-        x, before = self._unknowns(state)
-        smooth = self.order == 2 and key == state.switches
-        if not self._heat:
-            after = self._fixed_temperatures(inputs)
-            result = self._advance(x, before, after, state.setting if smooth else None, inputs, dt)
+        state, transport = self._on_grid(state, inputs), self._transport
+        ramp_from = state.setting if self.order == 2 and key == state.switches else None
+        if transport.active:
+            transport.begin(state)
+            expected = state.x
+            for again in (True, False)[dt <= _LONG_STEP and key == state.switches :]:
+                after = transport.predict(state, inputs, expected, dt)
+                x, offtake, mean, order = self._advance(state, after, ramp_from, inputs, dt)
+                if again:
+                    expected = np.concatenate([x[: self.grid.points], self._newton.mean_flows()[0]])
+            carried = transport.finish(state, after, x, dt)
         else:
-            flows = x
-            for _ in range(2 if dt > _LONG_STEP else 1):
-                after = self._heat.carry(flows, before, inputs.temperature, dt)
-                setting = state.setting if smooth else None
-                result = self._advance(x, before, after, setting, inputs, dt)
-                flows = result[0]
-            nodes = self.grid.nodes
-            after[:nodes] = self._heat.carry(flows, after, inputs.temperature, 0.0)[:nodes]
-        x, offtake, mean, order = result
-        setting, cut_off = inputs.setting.copy(), topology.starved_ids
-        return State(self.grid, self.gas, x, after, offtake, mean, setting, key, cut_off, order)
+            carried = Carried(transport.fixed_temperatures(inputs))
+            x, offtake, mean, order = self._advance(state, carried[0], ramp_from, inputs, dt)
+        return State(
+            self.grid, self.gas, x, carried.temperatures, offtake, mean, inputs.setting.copy(), key,
+            topology.starved_ids, order, carried.warmth, carried.contents, self._escape(inputs),
+        )  # fmt: skip
 
     def state_from(
         self, x: np.ndarray, inputs: Inputs, like: State | np.ndarray | None = None
     ) -> State:
-        """The state of a vector x. In thermal mode, `like` is a state or its `temperatures`."""
-        x = np.array(x, float)
+        """The state of a vector x, with the heat and the gases of `like`: a state, or only its
+        `temperatures`. What is not given is as these flows would leave it in the long run."""
+        given = {} if like is None else {"temperatures": like}
+        arrays = like.to_arrays() if isinstance(like, State) else given
+        own = ("offtake", "setting", "switches")
+        return self.from_arrays(
+            {k: v for k, v in arrays.items() if k not in own} | {"x": x}, inputs
+        )
+
+    def from_arrays(self, arrays: Mapping[str, Any], inputs: Inputs) -> State:
+        """The state that `State.to_arrays` described. Only "x" is required: what is missing, or
+        no longer fits the site, is as those flows would leave it in the long run."""
+        x = np.array(arrays["x"], float)
         if x.shape != (self.grid.size,):
             raise ValueError("this state belongs to another network, or another cell length")
-        temperatures = self._fixed_temperatures(inputs)
-        if self._heat and like is not None:
-            temperatures = like.temperatures if isinstance(like, State) else np.array(like, float)
-        elif self._heat:
-            self._load(inputs)
-            for _ in range(3):
-                temperatures = self._heat.carry(x, temperatures, inputs.temperature, math.inf)
-        offtake, setting = self.grid.net_inflow(x), inputs.setting.copy()
-        key = switches(inputs)
-        return State(self.grid, self.gas, x, temperatures, offtake, offtake, setting, key)
+        key, topology, _ = self._load(inputs)
+        carried = self._transport.rebuild(x, inputs, arrays)
+        offtake = np.array(arrays["offtake"]) if "offtake" in arrays else self.grid.net_inflow(x)
+        return State(
+            self.grid, self.gas, x, carried.temperatures, offtake, offtake,
+            np.array(arrays.get("setting", inputs.setting)), bytes(arrays.get("switches", key)),
+            topology.starved_ids, 1, carried.warmth, carried.contents,
+        )  # fmt: skip
 
     def linearise(self, before: State, after: State, inputs: Inputs, dt: float) -> Linearisation:
         """The derivatives of a step from `before` to `after`, or of a steady state (dt = inf)."""
         if self._whole_pipes and after.grid.points > after.grid.nodes:
             return self._with_cells().linearise(before, after, inputs, dt)
         self._load(inputs)
+        self._transport.hold(self._on_grid(after, inputs), dt)
         tangent = Tangent(self._newton, after.x, after.temperatures, dt, after.order == 2)
         return Linearisation(tangent, after, ~np.isnan(inputs.pressure), self.stored)
 
@@ -181,7 +199,9 @@ class Hydraulics:
             drag = grid.drag_by_element(inputs.restrictions)
         if inputs.leaks:
             leak = grid.leak_by_point(inputs.leaks)
-        self._newton.set_inputs(inputs, drag, leak)
+        hole = grid.leak_by_point(inputs.holes) if inputs.holes else None
+        self._newton.set_inputs(inputs, drag, leak, hole)
+        self._transport.set_inputs(inputs)
         key = switches(inputs)
         topology = self._topologies.get(key)
         if topology is None:
@@ -191,19 +211,17 @@ class Hydraulics:
         if topology.starved is not None:
             served = inputs.copy()
             served.offtake[topology.starved] = 0.0
-            self._newton.set_inputs(served, drag, leak)
+            self._newton.set_inputs(served, drag, leak, hole)
         return key, topology, leak
 
-    def _unknowns(self, state: State) -> tuple[np.ndarray, np.ndarray]:
-        if state.grid is self.grid or np.array_equal(state.grid.counts, self.grid.counts):
-            return state.x, state.temperatures
-        return regrid(state, self.grid)
+    def _on_grid(self, state: State, inputs: Inputs) -> State:
+        """A state as this solver would hold it."""
+        if state.grid is not self.grid and not np.array_equal(state.grid.counts, self.grid.counts):
+            state = regrid(state, self.grid)
+        return state if self._transport.fits(state) else self.from_arrays(state.to_arrays(), inputs)
 
-    def _fixed_temperatures(self, inputs: Inputs) -> np.ndarray:
-        """Cells keep the site file's temperatures, so a noisy sensor cannot move the linepack."""
-        temperatures = self._isothermal.copy()
-        temperatures[: self.grid.nodes] = inputs.temperature
-        return temperatures
+    def _escape(self, inputs: Inputs) -> float:
+        return float(self._newton.mean_flows()[1].sum()) if inputs.leaks or inputs.holes else 0.0
 
     def _settle(
         self, inputs: Inputs, start: np.ndarray | None, temperatures: np.ndarray
@@ -229,39 +247,21 @@ class Hydraulics:
             cells = [cell for pipe in island.pipes for cell in grid.cells(pipe)]
             x[[*island.nodes, *cells]] = x[ends].min()
 
-    def _settle_heat(
-        self, heat: Heat, inputs: Inputs, x: np.ndarray, temperatures: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Flows and temperatures by turns. Where a temperature swings to and fro, as when
-        buoyancy turns the flow in an idle loop, its steps shrink."""
-        share, change = np.ones(len(temperatures)), np.zeros(len(temperatures))
-        for count in range(_MOST_THERMAL_ROUNDS):
-            wanted = heat.carry(x, temperatures, inputs.temperature, math.inf) - temperatures
-            if count > 10:
-                share = np.where(wanted * change < 0, share / 2, np.minimum(share * 1.1, 1.0))
-            change = share * wanted
-            temperatures = temperatures + change
-            x, offtake = self._settle(inputs, x, temperatures)
-            if np.abs(change).max() < (_CLOSE if count < 100 else _CLOSE_ENOUGH):
-                return x, offtake, temperatures
-        asset = self.grid.asset_of(int(np.abs(change).argmax()))
-        raise SolveError(f"the temperature does not settle at {asset}", [asset])
-
     def _advance(
         self,
-        start: np.ndarray,
-        before: np.ndarray,
+        state: State,
         after: np.ndarray,
         ramp_from: np.ndarray | None,
         inputs: Inputs,
         dt: float,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-        """x, offtake, mean offtake and order, with the temperatures going `before` to `after`."""
+        """x, offtake, mean offtake and order, with the temperatures going to `after`."""
+        start, before = state.x, state.temperatures
         grid, newton = self.grid, self._newton
         x, offtake = np.empty(grid.size), np.empty(grid.nodes)
         if ramp_from is not None:
             early, between = np.empty(grid.nodes), after
-            if self._heat:
+            if state.warmth:
                 between = before + STAGE * (after - before)
             converged = newton.second_order_step(
                 start, before, between, after, dt, ramp_from, early

@@ -1,80 +1,55 @@
-"""What goes into a solve, and what comes out. Arrays follow `site.nodes` and `site.links`."""
+"""The network at one moment. Arrays follow `site.nodes` and `site.links`, or the grid's points."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from twin.hydraulics.records import run_by
-from twin.site import Site
+from twin.gas.blends import FIELDS, BlendQuality, Blends, Quality
 
 if TYPE_CHECKING:
     from twin.gas import Gas
     from twin.hydraulics.grid import Grid
 
 
-class Restriction(NamedTuple):
-    """A loss of `drag` velocity heads in a pipe, which is given by its index or id."""
+class Warmth(NamedTuple):
+    """What the energy balance holds beside the temperature of the gas."""
 
-    link: int | str
-    position_m: float
-    drag: float
-
-
-class Leak(NamedTuple):
-    """A loss of `flow` kg/s from a pipe, which is given by its index or id."""
-
-    link: int | str
-    position_m: float
-    flow: float
+    solids: np.ndarray
+    """The temperatures of the wall and the rings of soil, by cell and layer."""
+    slopes: np.ndarray
+    """The temperature at a cell's end less its mean: of the gas, and then of each layer."""
 
 
-@dataclass(slots=True)
-class Inputs:
-    """Boundary values and settings, in SI. Change them freely between solves."""
+class Contents(NamedTuple):
+    """Which gas is where. All shares are by mass, with a column for each component."""
 
-    pressure: np.ndarray
-    """By node; NaN where the pressure is not held."""
-    offtake: np.ndarray
-    """By node; ignored where the pressure is held."""
-    temperature: np.ndarray
-    """By node. In thermal mode it counts only where gas enters."""
-    setting: np.ndarray
-    """By link: the opening, set pressure, ratio, discharge pressure or speed that it is run by."""
-    active: np.ndarray
-    """By link: open, or running."""
-    friction_scale: np.ndarray
-    head_scale: np.ndarray
-    efficiency_scale: np.ndarray
-    restrictions: list[Restriction] = field(default_factory=list)
-    leaks: list[Leak] = field(default_factory=list)
-
-    @classmethod
-    def of(cls, site: Site) -> Inputs:
-        nodes, links = site.nodes, site.links
-        return cls(
-            np.array([node.pressure or np.nan for node in nodes]),
-            np.array([node.offtake or 0.0 for node in nodes]),
-            np.array([node.temperature or site.gas.temperature for node in nodes]),
-            np.array([getattr(k, key) if (key := run_by(k)) else 0.0 for k in links], float),
-            np.array([getattr(k, "open", getattr(k, "running", True)) for k in links], bool),
-            np.ones(len(links)),
-            np.ones(len(links)),
-            np.ones(len(links)),
-        )
-
-    def copy(self) -> Inputs:
-        return Inputs(*[getattr(self, name).copy() for name in self.__slots__])
+    blends: Blends
+    shares: np.ndarray
+    """By point."""
+    felt: np.ndarray
+    """By point: the shares that set the density. They were predicted before the flows of the step
+    were known, and close up on `shares` within minutes."""
+    rows: np.ndarray
+    """`felt`, as the table of properties takes it."""
+    mean_shares: np.ndarray
+    """By node, over the step that led here. With `mean_offtake` they account for each component."""
+    first: np.ndarray
+    """By link, and one more: where its rows of `parcels` begin."""
+    parcels: np.ndarray
+    """From the start of each pipe: a parcel's share of the pipe's gas, then its own shares."""
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class State:
     """The network at one moment. The solver never changes a state that it has handed out."""
 
     grid: Grid
     gas: Gas
+    """That of `[gas]`. Where gases differ, see `gas_at` and `quality`."""
     x: np.ndarray
     """Pressures by point, then flows by element: see `Grid`."""
     temperatures: np.ndarray
@@ -90,6 +65,69 @@ class State:
     """Nodes behind closed links whose pressure nothing determines. They deliver no gas."""
     order: int = 1
     """Of the step that led here."""
+    warmth: Warmth | None = None
+    """None unless the site is thermal."""
+    contents: Contents | None = None
+    """None where the site has one gas."""
+    escape: float = 0.0
+    """The mean kg/s through all leaks and holes, over the step that led here."""
+
+    def with_x(self, x: np.ndarray) -> State:
+        """With other pressures and flows, but the same temperatures and gases."""
+        offtake = self.grid.net_inflow(x)
+        return replace(self, x=x, offtake=offtake, mean_offtake=offtake)
+
+    def warmed(self, delta: np.ndarray) -> State:
+        """With the gas `delta` K warmer, by point, at the same pressure. The wall follows, and the
+        soil as it would in the long run: less and less, the further out."""
+        grid, warmth = self.grid, self.warmth
+        if warmth:
+            shift = delta[grid.nodes :, None] * grid.reach_of_warmth
+            warmth = warmth._replace(solids=warmth.solids + shift)
+        return replace(self, temperatures=self.temperatures + delta, warmth=warmth)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """All that `Hydraulics.from_arrays` needs to go on to the last bit."""
+        arrays = {name: getattr(self, name) for name in ("x", "temperatures", "offtake", "setting")}
+        arrays["switches"] = np.frombuffer(self.switches, np.uint8)
+        if self.warmth:
+            arrays |= self.warmth._asdict()
+        if contents := self.contents:
+            arrays["components"] = np.array(contents.blends.components)
+            arrays |= {n: getattr(contents, n) for n in ("shares", "felt", "first", "parcels")}
+        return arrays
+
+    def gas_at(self, point: int) -> Gas:
+        """The gas at a node, or at any other point."""
+        if not (contents := self.contents):
+            return self.gas
+        return contents.blends.gas(contents.blends.by_mole(contents.shares[point]))
+
+    @cached_property
+    def quality(self) -> Quality:
+        """Gravity, standard density, heating value and the like, by point. Nodes come first."""
+        if not self.contents:
+            return Quality(self.gas, self.grid.points)
+        return BlendQuality(self.contents.blends, self.contents.shares)
+
+    @cached_property
+    def density(self) -> np.ndarray:
+        """By point."""
+        pressure = self.x[: self.grid.points]
+        if not (contents := self.contents):
+            return self.gas.density(pressure, self.temperatures)
+        return contents.blends.density(pressure, self.temperatures, contents.rows)
+
+    @property
+    def component_linepack(self) -> np.ndarray:
+        """In kg, by link and component. With one gas there are no columns."""
+        links, contents = len(self.grid.counts), self.contents
+        if not contents:
+            return np.empty((links, 0))
+        held = np.zeros((links, len(contents.blends.components)))
+        link = np.repeat(np.arange(links), np.diff(contents.first))
+        np.add.at(held, link, contents.parcels[:, :1] * contents.parcels[:, 1:])
+        return held * self.linepack[:, None]
 
     @property
     def pressure(self) -> np.ndarray:
@@ -114,8 +152,7 @@ class State:
         """By link, in kg. A pipe with no cells is taken to have its steady profile."""
         grid = self.grid
         if grid.points > grid.nodes:
-            cells = slice(grid.nodes, grid.points)
-            mass = grid.volume[cells] * self.gas.density(self.x[cells], self.temperatures[cells])
+            mass = (grid.volume * self.density)[grid.nodes :]
             return np.bincount(grid.cell_link, mass, len(grid.counts))
         p1, p2 = self.x[grid.from_node], self.x[grid.to_node]
         pressure = 2 / 3 * (p1 + p2 - p1 * p2 / (p1 + p2))
@@ -125,33 +162,14 @@ class State:
     def by_id(self) -> dict[str, dict[str, dict[str, float]]]:
         """{"nodes": {id: row}, "links": {id: row}}, where a field's name carries its unit."""
         site = self.grid.site
-        nodes = zip(site.nodes, self.pressure.tolist(), self.temperature.tolist(), strict=True)
+        columns = {
+            "pressure_pa": self.pressure,
+            "temperature_k": self.temperature,
+            "offtake_kg_s": self.offtake,
+        } | {name: getattr(self.quality, of)[: len(site.nodes)] for of, name in FIELDS.items()}
+        nodes = zip(site.nodes, np.transpose(list(columns.values())).tolist(), strict=True)
         links = zip(site.links, self.flow.tolist(), self.linepack.tolist(), strict=True)
         return {
-            "nodes": {
-                node.id: {"pressure_pa": p, "temperature_k": t, "offtake_kg_s": offtake}
-                for (node, p, t), offtake in zip(nodes, self.offtake.tolist(), strict=True)
-            },
+            "nodes": {node.id: dict(zip(columns, row, strict=True)) for node, row in nodes},
             "links": {k.id: {"flow_kg_s": flow, "linepack_kg": mass} for k, flow, mass in links},
         }
-
-
-def regrid(state: State, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """x and the temperatures of a state, interpolated along each pipe onto another grid."""
-    old = state.grid
-    squares = grid.along_pipes(state.pressure**2)
-    temperatures = grid.along_pipes(state.temperature)
-    flows = state.flow[grid.face_link]
-    for link in np.flatnonzero((old.counts > 0) & (grid.counts > 0)).tolist():
-        cells, faces = grid.cells(link), grid.faces(link)
-        points = [old.from_node[link], *old.cells(link), old.to_node[link]]
-        positions = [0.0, *old.point_position[old.cells(link)], old.length[link]]
-        squares[cells] = np.interp(grid.point_position[cells], positions, state.x[points] ** 2)
-        temperatures[cells] = np.interp(
-            grid.point_position[cells], positions, state.temperatures[points]
-        )
-        known = old.faces(link)
-        flows[faces] = np.interp(
-            grid.face_position[faces], old.face_position[known], state.x[old.points :][known]
-        )
-    return np.concatenate([np.sqrt(squares), flows]), temperatures

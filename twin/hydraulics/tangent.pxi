@@ -20,7 +20,8 @@ cdef class Tangent:
         self.factors, self.nodes, self.two_stages = Factors(system.pattern), system.nodes, two_stages
         self.memory, self.pressure = np.zeros(system.y.shape[0]), np.empty(points)
         system.begin_step(x, temperature)
-        system.update_points()
+        if system.packs:
+            system.update_points()
         system.rate, system.caution = 1 / (GAMMA * dt if two_stages else dt), -1
         system.update_rows(&system.setting[0])
         system.factorise(self.factors, &conductance[0])

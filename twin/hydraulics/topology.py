@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from twin.hydraulics.grid import Grid
+from twin.hydraulics.inputs import Inputs
 from twin.hydraulics.kernel import LEAST_OPENING, Kind
-from twin.hydraulics.state import Inputs
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,30 @@
+"""The gases that enter a site, as its file states them."""
+
+from __future__ import annotations
+
+from typing import get_args
+
+import numpy as np
+
+from twin.gas import Gas
+from twin.gas.blends import Blends, blends_of
+from twin.site import Site
+from twin.site.gas import Component
+
+
+def blends_for(site: Site, gas: Gas) -> Blends | None:
+    """Of the components that can enter. None if `gas`, that of `[gas]`, is the only one."""
+    named: set[str] = {name for node in site.nodes for name in node.composition}
+    if not named or not gas.composition:
+        return None
+    named |= {"methane", *gas.composition}
+    return blends_of(gas, tuple(name for name in get_args(Component) if name in named))
+
+
+def stated_supplies(site: Site, blends: Blends) -> np.ndarray:
+    """Mol shares by node and component; NaN where the site file lets no gas enter."""
+    shares = np.full((len(site.nodes), len(blends.components)), np.nan)
+    for index, node in enumerate(site.nodes):
+        if node.supplies:
+            shares[index] = blends.row(node.composition or blends.base.composition)
+    return shares / shares.sum(axis=1, keepdims=True)

@@ -1,0 +1,89 @@
+"""Which gas is where, in the steady state and over a step. The parcels move in carrier.pxi."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from twin.gas.blends import Blends
+from twin.hydraulics.grid import Grid
+from twin.hydraulics.inputs import Inputs
+from twin.hydraulics.kernel import Carrier, Newton
+from twin.hydraulics.state import Contents, State
+
+# In s. Were the density to take up a wrong prediction at once, a short step would feel a jolt.
+_CLOSING_UP = 300.0
+
+
+class Gases:
+    """All shares are by mass, by point and component. `felt` are those that `newton` has now."""
+
+    def __init__(self, grid: Grid, newton: Newton, blends: Blends) -> None:
+        self._grid, self._newton, self.blends = grid, newton, blends
+        self._carrier = Carrier(newton, grid, len(blends.components))
+        self.felt = self._rows = np.empty((0, 0))
+
+    def use(self, felt: np.ndarray, rows_before: np.ndarray | None = None) -> None:
+        self.felt, self._rows = felt, self.blends.table.blends(felt)
+        self._newton.set_blends(self._rows if rows_before is None else rows_before, self._rows)
+
+    def mean_supply(self, inputs: Inputs) -> np.ndarray:
+        """The mean of the gases that may enter, everywhere."""
+        blends, given = self.blends, inputs.composition[inputs.composition.sum(axis=1) > 0]
+        moles = given.mean(axis=0) if len(given) else blends.row(blends.base.composition)
+        return np.tile(blends.by_mass(moles), (self._grid.points, 1))
+
+    def steady(self, x: np.ndarray, inputs: Inputs, guess: np.ndarray) -> np.ndarray:
+        """What steady flows leave. Gas at rest is that of the nearest node that gas passes."""
+        grid, flow, shares = self._grid, x[self._grid.points :], guess.copy()
+        self._carrier.settle(flow, shares)
+        moving = np.abs(flow) > 1e-7 * self._newton.flow_scale
+        known = np.zeros(grid.points, bool)
+        known[grid.start[moving]] = known[grid.end[moving]] = True
+        ends = np.array([grid.from_node, grid.to_node])
+        for usable in (inputs.active, np.ones_like(inputs.active)):
+            near, far = np.hstack([ends[:, usable], ends[::-1, usable]])
+            while (reached := known[near] & ~known[far]).any():
+                shares[far[reached]], known[far[reached]] = shares[near[reached]], True
+        link = grid.cell_link
+        face = np.arange(len(link)) + link
+        shares[grid.nodes :] = shares[ends[(flow[face] + flow[face + 1] < 0).astype(int), link]]
+        return shares
+
+    def parcelled(self, x: np.ndarray, temperatures: np.ndarray, shares: np.ndarray) -> Contents:
+        """With a parcel for each cell."""
+        grid, blends, rows = self._grid, self.blends, self.blends.table.blends(shares)
+        mass = blends.density(x[: grid.points], temperatures, rows)[grid.nodes :]
+        parts = mass / np.bincount(grid.cell_link, mass)[grid.cell_link]
+        first = np.concatenate([[0], np.cumsum(grid.counts)]).astype(np.intc)
+        parcels = np.column_stack([parts, shares[grid.nodes :]])
+        return Contents(blends, shares, shares, rows, shares[: grid.nodes], first, parcels)
+
+    def stored(self, arrays: Mapping[str, Any]) -> Contents:
+        shares, felt, parcels = (np.array(arrays[n], float) for n in ("shares", "felt", "parcels"))
+        rows, first = self.blends.table.blends(felt), np.array(arrays["first"], np.intc)
+        if not np.array_equal(np.sign(np.diff(first)), np.sign(self._grid.counts)) or first[0]:
+            raise ValueError("these parcels of gas belong to another network")
+        return Contents(self.blends, shares, felt, rows, shares[: self._grid.nodes], first, parcels)
+
+    def begin(self, state: State, contents: Contents) -> None:
+        self._newton.set_blends(contents.rows, contents.rows)
+        self._carrier.begin(
+            state.x, state.temperatures, contents.shares, contents.first, contents.parcels
+        )
+
+    def predict(self, contents: Contents, flow: np.ndarray, dt: float) -> None:
+        felt = self._carrier.predict(flow, dt)
+        felt += (contents.felt - contents.shares) * math.exp(-dt / _CLOSING_UP)
+        self.use(felt, contents.rows)
+
+    def finish(self, x: np.ndarray, dt: float) -> Contents:
+        grid, felt, rows = self._grid, self.felt, self._rows
+        moved = self._carrier.finish(*self._newton.mean_flows(), dt, x[grid.points :])
+        shares, means, first, parcels = moved
+        felt[: grid.nodes] = shares[: grid.nodes]
+        rows[: grid.nodes] = self.blends.table.blends(felt[: grid.nodes])
+        return Contents(self.blends, shares, felt, rows, means, first, parcels)

@@ -1,0 +1,180 @@
+"""Heat and composition, which the gas carries with it: their part in each solve.
+
+Both move with the flows, and both change the density and so the flows. A step therefore predicts
+them from the flows it starts with, solves for the new flows, and then finishes them. Each cell's
+mass is that of its pressure, temperature and gas throughout, so no mass is lost on the way.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twin.errors import SolveError
+from twin.gas.blends import Blends
+from twin.hydraulics.gases import Gases
+from twin.hydraulics.grid import Grid
+from twin.hydraulics.inputs import Inputs
+from twin.hydraulics.kernel import SOLIDS, Heat, Newton
+from twin.hydraulics.state import Contents, State, Warmth
+
+_MOST_ROUNDS = 500
+# In K: the change at which temperatures have settled, and the same where they are slow to.
+_CLOSE, _CLOSE_ENOUGH = 1e-6, 1e-2
+# A whole share moves the density about as much as this many K.
+_KELVIN_A_SHARE = 300.0
+
+Solve = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class Carried(NamedTuple):
+    temperatures: np.ndarray
+    warmth: Warmth | None = None
+    contents: Contents | None = None
+
+
+class Transport:
+    """It shares the working arrays of `newton`, and tells it which gas is where."""
+
+    def __init__(self, grid: Grid, newton: Newton, blends: Blends | None, stated: Inputs) -> None:
+        self._grid, self._newton = grid, newton
+        self._heat = Heat(newton, grid) if grid.site.gas.thermal else None
+        self._gases = Gases(grid, newton, blends) if blends else None
+        self._isothermal = grid.along_pipes(stated.temperature)
+        self.active = bool(self._heat or self._gases)
+
+    def set_inputs(self, inputs: Inputs) -> None:
+        if self._heat:
+            self._heat.set_inputs(inputs)
+            self._newton.set_lift(None)
+
+    def fits(self, state: State) -> bool:
+        """Whether a state holds what this site carries."""
+        ours = self._gases and self._gases.blends.components
+        theirs = state.contents and state.contents.blends.components
+        return ours == theirs and bool(self._heat) == bool(state.warmth)
+
+    def fixed_temperatures(self, inputs: Inputs) -> np.ndarray:
+        """Cells keep the site file's temperatures, so a noisy sensor cannot move the linepack."""
+        temperatures = self._isothermal.copy()
+        temperatures[: self._grid.nodes] = inputs.temperature
+        return temperatures
+
+    def first_guess(self, inputs: Inputs, guess: State | None) -> np.ndarray:
+        """The temperatures from which to seek a steady state."""
+        if self._gases:
+            known = guess and guess.contents
+            self._gases.use(known.felt if known else self._gases.mean_supply(inputs))
+        return guess.temperatures if guess and self._heat else self.fixed_temperatures(inputs)
+
+    def settle(
+        self, inputs: Inputs, x: np.ndarray, carried: Carried, solve: Solve
+    ) -> tuple[np.ndarray, np.ndarray, Carried]:
+        """Flows and what they carry, by turns. Where a point swings to and fro, as when buoyancy
+        turns the flow in an idle loop, its steps shrink."""
+        gases, temperatures, warmth = self._gases, carried.temperatures, None
+        shares = gases.felt if gases else np.empty((self._grid.points, 0))
+        pace, change = np.ones((len(shares), 1)), np.zeros((len(shares), 1 + shares.shape[1]))
+        for count in range(_MOST_ROUNDS):
+            wanted = np.zeros(change.shape)
+            if gases:
+                wanted[:, 1:] = (gases.steady(x, inputs, shares) - shares) * _KELVIN_A_SHARE
+            if self._heat:
+                settled, warmth = self._steady_heat(self._heat, x, temperatures)
+                wanted[:, 0] = settled - temperatures
+            if count > 10:
+                turned = (wanted * change).sum(axis=1, keepdims=True) < 0
+                pace = np.where(turned, pace / 2, np.minimum(pace * 1.1, 1.0))
+            change = pace * wanted
+            temperatures = temperatures + change[:, 0]
+            if gases:
+                shares = shares + change[:, 1:] / _KELVIN_A_SHARE
+                gases.use(shares)
+            x, offtake = solve(x, temperatures)
+            if np.abs(change).max() < (_CLOSE if count < 100 else _CLOSE_ENOUGH):
+                contents = gases.parcelled(x, temperatures, shares) if gases else None
+                return x, offtake, Carried(temperatures, warmth, contents)
+        point, column = np.unravel_index(np.abs(change).argmax(), change.shape)
+        asset, what = self._grid.asset_of(int(point)), "gas quality" if column else "temperature"
+        raise SolveError(f"the {what} does not settle at {asset}", [asset])
+
+    def begin(self, state: State) -> None:
+        if self._gases and state.contents:
+            self._gases.begin(state, state.contents)
+
+    def predict(self, state: State, inputs: Inputs, expected: np.ndarray, dt: float) -> np.ndarray:
+        """Readies a step that has the flows of `expected`, and ends at its pressures.
+
+        Returns the temperatures at its end, were the pressures to stay as in `state`.
+        """
+        if self._gases and state.contents:
+            self._gases.predict(state.contents, expected[self._grid.points :], dt)
+        if not (self._heat and state.warmth):
+            return self.fixed_temperatures(inputs)
+        lift = self._heat.prepare(state.x, expected, state.temperatures, *state.warmth, dt)
+        self._newton.set_lift(lift)
+        return self._heat.predict(state.x)
+
+    def finish(self, state: State, predicted: np.ndarray, x: np.ndarray, dt: float) -> Carried:
+        """What is carried at the end of the step, which `newton` has just solved."""
+        contents = self._gases.finish(x, dt) if self._gases else None
+        if not self._heat:
+            return Carried(predicted, None, contents)
+        temperatures, solids, slopes = self._heat.finish(state.x, x)
+        return Carried(temperatures, Warmth(solids, slopes), contents)
+
+    def hold(self, state: State, dt: float) -> None:
+        """Readies the derivatives of a step: its gas as in `state`, which warms as it packs."""
+        if state.contents:
+            self._newton.set_blends(state.contents.rows, state.contents.rows)
+        if self._heat and state.warmth:
+            lift = self._heat.prepare(state.x, state.x, state.temperatures, *state.warmth, dt)
+            self._newton.set_lift(lift)
+
+    def rebuild(self, x: np.ndarray, inputs: Inputs, arrays: Mapping[str, Any]) -> Carried:
+        """From as much of `State.to_arrays` as there is."""
+        gases, heat, contents, warmth = self._gases, self._heat, None, None
+        temperatures = np.array(arrays.get("temperatures", self.fixed_temperatures(inputs)), float)
+        if temperatures.shape != (self._grid.points,):
+            raise ValueError("these temperatures belong to another network, or another cell length")
+        if not heat:
+            temperatures[self._grid.nodes :] = self._isothermal[self._grid.nodes :]
+        if gases and tuple(arrays.get("components", ())) == gases.blends.components:
+            contents = gases.stored(arrays)
+        elif gases:
+            shares = gases.steady(x, inputs, gases.mean_supply(inputs))
+            contents = gases.parcelled(x, temperatures, shares)
+        if contents:
+            self._newton.set_blends(contents.rows, contents.rows)
+        if heat and "solids" in arrays:
+            warmth = Warmth(np.array(arrays["solids"]), np.array(arrays["slopes"]))
+        elif heat and "temperatures" in arrays:
+            warmth = _warmth_around(self._grid, temperatures, inputs.ambient)
+        elif heat:
+            for _ in range(3):
+                temperatures, warmth = self._steady_heat(heat, x, temperatures)
+        return Carried(temperatures, warmth, contents)
+
+    def _steady_heat(
+        self, heat: Heat, x: np.ndarray, guess: np.ndarray
+    ) -> tuple[np.ndarray, Warmth]:
+        solids = np.repeat(guess[self._grid.nodes :, None], SOLIDS, axis=1)
+        heat.prepare(x, x, guess, solids, np.zeros((len(solids), SOLIDS + 1)), math.inf)
+        heat.predict(x)
+        temperatures, solids, slopes = heat.finish(x, x)
+        return temperatures, Warmth(solids, slopes)
+
+
+def _warmth_around(grid: Grid, temperatures: np.ndarray, ambient: np.ndarray) -> Warmth:
+    """Wall and soil as if the gas had long been at these temperatures."""
+    cells = np.arange(grid.nodes, grid.points)
+    face = cells - grid.nodes + grid.cell_link
+    rise = temperatures[grid.end] - temperatures[grid.start]
+    rise *= np.where(np.minimum(grid.start, grid.end) < grid.nodes, 1.0, 0.5)
+    slope = np.median([rise[face], rise[face + 1], np.zeros(len(cells))], axis=0)[:, None]
+    ground, reach = ambient[grid.cell_link, None], grid.reach_of_warmth
+    solids = ground + (temperatures[cells, None] - ground) * reach
+    return Warmth(solids, np.hstack([slope, slope * reach]))
