@@ -64,7 +64,7 @@ class Hydraulics:
         self._inputs = Inputs.of(site, self.gas)
         pattern = Pattern(grid.start, grid.end, lay_out(grid.points, grid.start, grid.end))
         self._newton = Newton(grid, pattern, *scales(grid, self._inputs, self.gas))
-        self._newton.set_gas(self.gas, blends and blends.table)
+        self._newton.set_gas(self.gas, blends.table if blends else None)
         self._transport = Transport(grid, self._newton, blends, self._inputs)
         self._no_drag, self._no_leak = grid.drag_by_element(()), grid.leak_by_point(())
         self._topologies: dict[bytes, Topology] = {}
@@ -103,7 +103,7 @@ class Hydraulics:
         grid, transport = self.grid, self._transport
         guess = guess and self._on_grid(guess, inputs)
         temperatures = transport.first_guess(inputs, guess)
-        x, offtake = self._settle(inputs, guess and guess.x, temperatures)
+        x, offtake = self._settle(inputs, guess.x if guess else None, temperatures)
         if islands and not guess:
             self._fill_islands(x, topology)
             x, offtake = self._settle(inputs, x, temperatures)
@@ -134,7 +134,7 @@ class Hydraulics:
         if transport.active:
             transport.begin(state)
             expected = state.x
-            for again in (True, False)[dt <= _LONG_STEP and key == state.switches :]:
+            for again in (True, False) if dt > _LONG_STEP or key != state.switches else (False,):
                 after = transport.predict(state, inputs, expected, dt)
                 x, offtake, mean, order = self._advance(state, after, ramp_from, inputs, dt)
                 if again:
