@@ -19,7 +19,7 @@ from twin.times import find_zone
 from twin.units import Unit
 
 # A value is shown in the larger of two units from this many of that unit on.
-_FROM = {"km": 2.0, "t": 5.0, "mi": 0.5}
+_FROM = {"km": 2.0, "t": 5.0, "mi": 0.5, "kg/h": 10.0, "lb/h": 20.0}
 _MILE = 1609.344
 
 
@@ -148,7 +148,12 @@ def show_position(
     return ", ".join([text, *landmarks]), evidence
 
 
+def post_unit(site: Site) -> Unit:
+    """That of the posts along a line: MP for mileposts, or KP for kilometre posts."""
+    in_miles = display_unit(site, "distance").is_field
+    return Unit("MP", "length", _MILE) if in_miles else Unit("KP", "length", 1000.0)
+
+
 def show_milepost(site: Site, metres: float) -> str:
-    if display_unit(site, "distance").is_field:
-        return f"milepost {metres / _MILE:.1f}"
-    return f"kilometre post {metres / 1000:.1f}"
+    unit = post_unit(site)
+    return f"{'milepost' if unit.name == 'MP' else 'kilometre post'} {unit.from_si(metres):.1f}"

@@ -71,6 +71,7 @@ class Twin:
                 self._failing.discard(name)
             except Exception as error:
                 failures.append(self._failure(name, error))
+        self._flows.add_results(flows, self._board)
         findings = [finding for found in self._findings.values() for finding in found]
         return Outcome(scan.time, self._board.results, merged(findings + failures))
 

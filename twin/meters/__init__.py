@@ -91,6 +91,14 @@ class FlowComputer(Lasting):
                 values[sensor.id] = flow
         return dataclasses.replace(scan, values=values, held=held, times=times)
 
+    def add_results(self, flows: Scan, board: Board) -> None:
+        """Gives each such sensor's flow. What the models expect of it is in no unit of its own."""
+        for sensor in (*self._totals, *self._orifices):
+            board.results.get("estimate", {}).get(sensor.id, {}).pop("modelled", None)
+            if sensor.id in flows.values and sensor.unit.dimension != "actual_volume":
+                per_unit = board.gas.kilograms_per(sensor.unit.dimension)
+                board.row("estimate", sensor.id)["flow_kg_s"] = flows.values[sensor.id] * per_unit
+
     def _orifice_flow(
         self, sensor: Sensor, drop: float, values: Mapping[str, float], board: Board
     ) -> float | None:

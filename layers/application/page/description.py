@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from pydantic import BaseModel
 
 from layers.application.page.layout import lay_out
 from layers.application.site_access import Json
-from twin.display import display_unit
+from twin.display import display_units, post_unit, reading_unit, show_milepost
 from twin.forecast.limits import pressure_limits
 from twin.hydraulics.machine_map import fit_map
 from twin.site import Site
@@ -20,14 +22,22 @@ from twin.units import Unit
 _POINTS_ON_A_CURVE = 25
 
 
-class Description(BaseModel):
-    """Quantities are SI, and each unit says how to leave SI: (value − offset) / scale."""
+class Units(BaseModel):
+    """Each unit says how to leave SI: (value − offset) / scale. Gas is given to it by mass.
+
+    A value below a unit's `least` is shown in the unit that it holds as `smaller`.
+    """
+
+    timezone: str
+    units: dict[str, Json]
+
+
+class Description(Units):
+    """Quantities are SI."""
 
     name: str
-    timezone: str
     scan_interval_s: float
     horizon_s: float
-    units: dict[str, Json]
     layout: str
     nodes: list[Json]
     links: list[Json]
@@ -37,7 +47,7 @@ class Description(BaseModel):
 
 def describe(site: Site) -> Description:
     layout = lay_out(site)
-    nodes = list(map(_node, site.nodes, layout.points))
+    nodes = list(map(partial(_node, site), site.nodes, layout.points))
     for limit in pressure_limits(site):
         nodes[limit.node][f"{limit.side}_pa"] = limit.pressure
     return Description(
@@ -45,13 +55,22 @@ def describe(site: Site) -> Description:
         timezone=site.timezone,
         scan_interval_s=site.scan_interval,
         horizon_s=site.forecast.horizon,
-        units={quantity: _unit(display_unit(site, quantity)) for quantity in QUANTITIES},
+        units=units_of(site).units,
         layout=layout.kind,
         nodes=nodes,
-        links=list(map(_link, site.links, layout.bends)),
-        sensors=list(map(_sensor, site.sensors)),
+        links=list(map(partial(_link, site), site.links, layout.bends)),
+        sensors=[_sensor(site, sensor) for sensor in site.sensors],
         sources=[{"id": source.id, "at": source.at} for source in site.sources],
     )
+
+
+def units_of(site: Site) -> Units:
+    units = {"post": _unit(post_unit(site))}
+    for quantity in QUANTITIES:
+        for unit, least in display_units(site, quantity):
+            smaller = {"least": least, "smaller": units[quantity]} if quantity in units else {}
+            units[quantity] = _unit(unit) | smaller
+    return Units(timezone=site.timezone, units=units)
 
 
 def _unit(unit: Unit) -> Json:
@@ -62,16 +81,17 @@ def _point(point: complex) -> list[float]:
     return [round(point.real, 3), round(point.imag, 3)]
 
 
-def _node(node: Node, point: complex) -> Json:
+def _node(site: Site, node: Node, point: complex) -> Json:
     role = "junction"
     if node.pressure is not None or (node.offtake or 0) < 0:
         role = "supply"
     elif node.offtake:
         role = "offtake"
-    return {"id": node.id, "role": role, "point": _point(point)}
+    post = {} if node.milepost is None else {"post": show_milepost(site, node.milepost)}
+    return {"id": node.id, "role": role, "point": _point(point), **post}
 
 
-def _link(link: Link, bends: list[complex]) -> Json:
+def _link(site: Site, link: Link, bends: list[complex]) -> Json:
     described: Json = {
         "id": link.id,
         "kind": link.kind,
@@ -81,6 +101,7 @@ def _link(link: Link, bends: list[complex]) -> Json:
     }
     if isinstance(link, Pipe):
         described |= {"length_m": link.length, "diameter_m": link.diameter}
+        described |= {"maop_pa": link.maop, "posts_m": site.mileposts(link)}
     elif isinstance(link, Valve):
         described["open"] = link.open
     elif isinstance(link, Compressor) and link.curves:
@@ -101,13 +122,13 @@ def _speed_lines(compressor: Compressor) -> list[Json]:
     return lines
 
 
-def _sensor(sensor: Sensor) -> Json:
+def _sensor(site: Site, sensor: Sensor) -> Json:
     """Named key by key, so that topics and other settings stay out of the browser."""
     return {
         "id": sensor.id,
         "measures": sensor.measures,
         "at": sensor.at,
-        "unit": _unit(sensor.unit),
+        "unit": _unit(reading_unit(site, sensor)),
         "low": sensor.low,
         "high": sensor.high,
     }

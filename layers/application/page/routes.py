@@ -7,7 +7,7 @@ from functools import cache
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
-from layers.application.page.description import Description, describe
+from layers.application.page.description import Description, Units, describe, units_of
 from layers.application.page.files import file_response
 from twin.site import Site
 
@@ -30,6 +30,13 @@ def page_router(sites: Mapping[str, Site]) -> APIRouter:
 def description_router(sites: Mapping[str, Site]) -> APIRouter:
     router = APIRouter()
 
+    def running(site: str) -> Site:
+        if site not in sites:
+            raise HTTPException(404, f"there is no site {site!r}")
+        if not sites[site].nodes:
+            raise HTTPException(503, f"{site} is not running: its site file was refused")
+        return sites[site]
+
     @cache
     def encoded(site: str) -> str:
         return describe(sites[site]).model_dump_json()
@@ -37,10 +44,12 @@ def description_router(sites: Mapping[str, Site]) -> APIRouter:
     @router.get("/api/sites/{site:path}/description", response_model=Description)
     def description(site: str) -> Response:
         """The site's assets, display units, schematic layout and compressor maps."""
-        if site not in sites:
-            raise HTTPException(404, f"there is no site {site!r}")
-        if not sites[site].nodes:
-            raise HTTPException(503, f"{site} is not running: its site file was refused")
+        running(site)
         return Response(encoded(site), media_type="application/json")
+
+    @router.get("/api/sites/{site:path}/units")
+    def units(site: str) -> Units:
+        """The site's time zone, and the unit in which it shows each quantity."""
+        return units_of(running(site))
 
     return router

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import getpass
 import time
+from functools import partial
 from typing import Annotated
 
 import orjson
@@ -21,6 +22,7 @@ from layers.cli.api_client import (
 )
 from layers.cli.common import JsonOption, duration_option, note, print_json, print_table
 from layers.cli.output.printable import printable
+from layers.cli.output.site_units import SiteUnits
 from twin.errors import InputError, TwinError
 from twin.scan import Severity
 
@@ -50,12 +52,13 @@ def list_alerts(
     with ApiClient(url) as api:
         chosen = site and api.site(site)
         answer = api.get("/api/alerts", site=chosen, kind=kind, asset=asset, severity=severity)
-    if as_json:
-        print_json(answer)
-    elif answer["alerts"]:
-        print("\n\n".join(map(_describe, answer["alerts"])))
-    elif not answer["unavailable"]:
-        print("No alerts.")
+        if as_json:
+            print_json(answer)
+        elif answer["alerts"]:
+            units = SiteUnits(api)
+            print("\n\n".join(_describe(alert, units) for alert in answer["alerts"]))
+        elif not answer["unavailable"]:
+            print("No alerts.")
     if answer["unavailable"]:
         causes = "; ".join(f"{name}: {why}" for name, why in answer["unavailable"].items())
         raise TwinError(f"the alerts of some sites are not known: {printable(causes)}")
@@ -73,7 +76,7 @@ def follow(
     """Print events as they happen, until Ctrl-C. None is missed if the twin restarts."""
     with ApiClient(url) as api:
         query = {"site": site and api.site(site), "kind": kind, "asset": asset}
-        last_id, connected = "", False
+        last_id, connected, units = "", False, SiteUnits(api)
         while True:
             try:
                 for message in api.stream(
@@ -85,7 +88,8 @@ def follow(
                     connected = True
                     if message["event"] == "alert":
                         data = message["data"]
-                        print(data if as_json else _event_line(orjson.loads(data)), flush=True)
+                        line = data if as_json else _event_line(orjson.loads(data), units)
+                        print(line, flush=True)
             except Unreachable:
                 if not (connected or last_id):
                     raise
@@ -105,10 +109,11 @@ def history(
     """Show the audit trail of a site."""
     with ApiClient(url) as api:
         events = api.get(site_path(api.site(site), "alerts", "history"), limit=limit)
-    if as_json:
-        print_json({"events": events})
-    else:
-        print("\n".join(map(_event_line, events)) or "No events.")
+        if as_json:
+            print_json({"events": events})
+        else:
+            units = SiteUnits(api)
+            print("\n".join(_event_line(event, units) for event in events) or "No events.")
 
 
 @command.command()
@@ -208,10 +213,10 @@ def _act(url: str, alert: str, action: str, as_json: bool, **body: object) -> No
                 printable(f'`twin alerts` lists no alert with the id "{alert}"{silent}')
             )
         acted = api.post(site_path(site, "alerts", alert, action), **body)
-    if as_json:
-        print_json(acted)
-    else:
-        print(_describe(acted))
+        if as_json:
+            print_json(acted)
+        else:
+            print(_describe(acted, SiteUnits(api)))
 
 
 def _who(by: str | None) -> str | None:
@@ -221,30 +226,31 @@ def _who(by: str | None) -> str | None:
         return None
 
 
-def _describe(alert: Json) -> str:
-    state = alert["state"]
+def _describe(alert: Json, units: SiteUnits) -> str:
+    state, moment = alert["state"], partial(units.moment, alert["site"])
     if alert["shelved_until"]:
-        state += f" until {_moment(alert['shelved_until'])}"
+        state += f" until {moment(alert['shelved_until'])}"
     elif cause := alert["suppressed_by"]:
         state += f" by {cause['kind']} at {cause['asset']}"
-    times = f"raised {_moment(alert['raised_at'])}"
+    times = f"raised {moment(alert['raised_at'])}"
     if alert["cleared_at"]:
-        times += f", cleared {_moment(alert['cleared_at'])}"
+        times += f", cleared {moment(alert['cleared_at'])}"
     lines = [f"{alert['id']}  {_subject(alert)}", f"  {state}; {times}", f"  {alert['message']}"]
     return "\n".join(map(printable, lines))
 
 
-def _event_line(event: Json) -> str:
+def _event_line(event: Json, units: SiteUnits) -> str:
     alert = event["alert"]
     told = event["event"] in ("raised", "updated", "suppressed", "unsuppressed")
     remarks = [event["by"] and f"by {event['by']}", event["note"], told and alert["message"]]
-    words = [_moment(event["time"]), alert["id"], f"{event['event']:<12}", _subject(alert)]
+    words = [
+        units.moment(alert["site"], event["time"]),
+        alert["id"],
+        f"{event['event']:<12}",
+        _subject(alert),
+    ]
     return printable("  ".join(words + [remark for remark in remarks if remark]))
 
 
 def _subject(alert: Json) -> str:
     return f"{alert['severity']} {alert['kind']} at {alert['asset']} ({alert['site']})"
-
-
-def _moment(stamp: str) -> str:
-    return f"{stamp[:10]} {stamp[11:19]} UTC"

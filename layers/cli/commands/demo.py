@@ -86,7 +86,7 @@ def command(
         print_json({"readings": tally.readings, "faults": injected, "alerts": alerts})
     elif headless:
         print("Injected:", *(f"  {scene.story}." for scene in SCRIPT), sep="\n")
-        print_alerts(alerts)
+        print_alerts(site, alerts)
 
 
 def _serve(stack: ExitStack, site: Site, service: SiteService, address: str | None) -> str:

@@ -9,9 +9,11 @@ from layers.cli.common import JsonOption, SiteArgument, print_json, print_table
 from layers.cli.options.tables import with_table_options
 from twin.blockage.location import Method
 from twin.blockage.survey import Located, Survey, survey
+from twin.display import display_unit
 from twin.files.site_file import load_site
 from twin.files.tables.options import TableOptions
 from twin.files.tables.shut_in_tests import line_under_test, read_tests
+from twin.units import Unit
 
 
 @with_table_options
@@ -42,7 +44,10 @@ def command(
     if as_json:
         print_json({"pipe": line.pipe.id, "method": method} | _document(found))
     else:
-        _print(found, f"Blockage in {line.pipe.id}, in m from {line.pipe.from_node}")
+        unit = display_unit(loaded, "distance", 0.0)
+        _print(
+            found, unit, f"Blockage in {line.pipe.id}, in {unit.name} from {line.pipe.from_node}"
+        )
 
 
 def _document(found: Survey) -> dict[str, Any]:
@@ -76,18 +81,21 @@ def _entry(test: Located) -> dict[str, Any]:
     }
 
 
-def _print(found: Survey, title: str) -> None:
+def _print(found: Survey, unit: Unit, title: str) -> None:
+    def length(metres: float | None, digits: int = 1) -> str:
+        return "-" if metres is None else f"{unit.from_si(metres):.{digits}f}"
+
     rows = [
         [
             test.run.name,
             f"{test.location.excess:+.0%}",
-            _metres(test.location.position),
+            length(test.location.position),
             "withheld"
             if test.location.withheld
-            else f"{_metres(test.location.low)} to {_metres(test.location.high)}",
-            _metres(test.uncalibrated.position),
-            _metres(test.run.known_position),
-            _metres(test.error()),
+            else f"{length(test.location.low)} to {length(test.location.high)}",
+            length(test.uncalibrated.position),
+            length(test.run.known_position),
+            length(test.error()),
         ]
         for test in found.tests
     ]
@@ -101,10 +109,6 @@ def _print(found: Survey, title: str) -> None:
     elif found.calibration.tests > 1:
         print(
             f"Mean error at the known positions, each left out of its own calibration:"
-            f" {_metres(found.mean_error(), 2)} m"
-            f" (uncalibrated: {_metres(found.mean_error(calibrated=False), 2)} m)."
+            f" {length(found.mean_error(), 2)} {unit.name}"
+            f" (uncalibrated: {length(found.mean_error(calibrated=False), 2)} {unit.name})."
         )
-
-
-def _metres(value: float | None, digits: int = 1) -> str:
-    return "-" if value is None else f"{value:.{digits}f}"

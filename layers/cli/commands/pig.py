@@ -11,6 +11,8 @@ from layers.application.site_access import Json
 from layers.cli.api_client import DEFAULT_URL, ApiClient, SiteOption, UrlOption, is_bare, site_path
 from layers.cli.common import JsonOption, note, print_json, print_table
 from layers.cli.output.printable import printable
+from layers.cli.output.site_units import SiteUnits
+from twin.units import Unit
 
 command = typer.Typer(rich_markup_mode=None)
 _CENTURY = 100 * 365.25 * 86_400
@@ -27,17 +29,21 @@ def list_pipes(
     if not is_bare(context):
         return
     with ApiClient(url) as api:
-        state = api.get(site_path(api.site(site), "state"))
+        name, units = api.site(site), SiteUnits(api)
+        state = api.get(site_path(name, "state"))
+        mass, depth = units.smallest(name, "mass"), units.smallest(name, "diameter")
+        now = state["time"] and units.local(name, state["time"])
     deposits = state["results"].get("deposit", {})
-    pipes = [{"pipe": pipe, **row, "due": _due(state, row)} for pipe, row in deposits.items()]
+    pipes = [{"pipe": pipe, **row, "due": _due(now, row)} for pipe, row in deposits.items()]
     pipes.sort(key=lambda row: row["rank"])
     if as_json:
-        print_json({name: state[name] for name in ("site", "time", "stale")} | {"pipes": pipes})
+        print_json({key: state[key] for key in ("site", "time", "stale")} | {"pipes": pipes})
     elif pipes:
-        columns = ["rank", "pipe", "deposit kg", "bed mm", "due"]
-        print_table(f"Pigging list of {printable(state['site'])}", columns, map(_cells, pipes))
+        columns = ["rank", "pipe", f"deposit {mass.name}", f"bed {depth.name}", "due"]
+        rows = [_cells(row, mass, depth) for row in pipes]
+        print_table(f"Pigging list of {printable(state['site'])}", columns, rows)
         if state["stale"]:
-            note(f"The site is silent. This is the state at {state['time']}.")
+            note(f"The site is silent. This is the state at {now:%Y-%m-%d %H:%M:%S %Z}.")
     elif state["time"] is None:
         print("No pigging list yet: the twin has had no scan.")
     else:
@@ -61,14 +67,17 @@ def record(
         print("The pigging list shows it from the next scan.")
 
 
-def _due(state: Json, row: Json) -> str | None:
+def _due(now: datetime, row: Json) -> str | None:
     seconds = row.get("due_in_s")
     if seconds is None or seconds > _CENTURY:
         return None
-    return (datetime.fromisoformat(state["time"]) + timedelta(seconds=seconds)).date().isoformat()
+    return (now + timedelta(seconds=seconds)).date().isoformat()
 
 
-def _cells(row: Json) -> list[str]:
+def _cells(row: Json, mass: Unit, depth: Unit) -> list[str]:
     due = "now" if row["due"] and row["due_in_s"] <= 0 else row["due"] or "not in sight"
-    amounts = [f"{row['mass_kg']:.1f}", f"{row['bed_height_m'] * 1000:.2f}"]
+    amounts = [
+        f"{mass.from_si(row['mass_kg']):.1f}",
+        f"{depth.from_si(row['bed_height_m']):.{2 if depth.scale < 0.01 else 3}f}",
+    ]
     return [f"{row['rank']:.0f}", row["pipe"], *amounts, due]

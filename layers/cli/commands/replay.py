@@ -69,4 +69,4 @@ def command(
         return
     print(f"{tally.readings} readings in {tally.rows} rows; {tally.flagged} more flagged as bad.")
     if not broker:
-        print_alerts(alerts)
+        print_alerts(site, alerts)

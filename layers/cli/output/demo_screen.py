@@ -76,11 +76,13 @@ class DemoScreen:
         table = Table.grid(padding=(0, 2))
         for row in results.get("network", {}).values():
             flow = show(site, "flow", row["throughput_kg_s"])
-            table.add_row("Network", f"{flow} through, linepack {row['linepack_kg'] / 1e3:.0f} t")
+            table.add_row(
+                "Network", f"{flow} through, linepack {show(site, 'gas', row['linepack_kg'])}"
+            )
         for name, row in results.get("compressor", {}).items():
             if "hybrid_pa" in row and "power_w" in row:
                 pressure = show(site, "pressure", row["hybrid_pa"])
-                power = f"{row['power_w'] / 1e6:.2f} MW"
+                power = show(site, "power", row["power_w"], digits=3)
                 table.add_row(name, f"{row['speed_rpm']:.0f} rpm, {pressure} modelled, {power}")
         unit = display_unit(site, "pressure")
         customers = [

@@ -58,8 +58,7 @@ def print_state(site: Site, state: State) -> None:
             for link, flow in zip(site.links, state.flow, strict=True)
         ],
     )
-    linepack = state.linepack.sum()
-    print(f"\nLinepack: {linepack:{',.0f' if linepack >= 1000 else '.4g'}} kg")
+    print(f"\nLinepack: {show(site, 'gas', state.linepack.sum())}")
     print_warnings(site, state)
 
 
@@ -81,7 +80,9 @@ def note_fast_gas(site: Site, state: State) -> None:
             if speed > _FASTEST_MACH * state.gas.speed_of_sound(*at):
                 fast[link.id] = speed
     if fast:
-        speeds = [f"{name} ({speed:.0f} m/s)" for name, speed in fast.items()]
+        speeds = [
+            f"{name} ({show(site, 'velocity', speed, digits=2)})" for name, speed in fast.items()
+        ]
         note(
             f"warning: gas leaves {some(speeds)} at over {_FASTEST_MACH:.0%} of the speed of sound,"
             " where the model overstates what a pipe can carry."

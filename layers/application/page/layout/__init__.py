@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from typing import Literal, NamedTuple
 
@@ -31,6 +32,8 @@ def lay_out(site: Site) -> Layout:
         for index, node in enumerate(site.nodes)
         if node.x is not None and node.y is not None
     }
+    if not given:
+        given = _on_the_map(site)
     if 2 * len(given) >= count and len(set(given.values())) > 1:
         points = _parted(fill_in(count, ends, given))
         return Layout("map", points, _parallel_bends(points, ends))
@@ -38,6 +41,21 @@ def lay_out(site: Site) -> Layout:
         return Layout("grid", *drawn)
     points = _parted(stress_layout(count, ends))
     return Layout("spread", points, _parallel_bends(points, ends))
+
+
+def _on_the_map(site: Site) -> dict[int, complex]:
+    """The nodes that have a longitude and latitude, in Mercator's projection."""
+    places = [(i, n.longitude, n.latitude) for i, n in enumerate(site.nodes)]
+    known = [
+        (i, east, north) for i, east, north in places if east is not None and north is not None
+    ]
+    return {
+        index: complex(
+            math.radians(math.remainder(east - known[0][1], 360)),
+            -math.asinh(math.tan(math.radians(north))),
+        )
+        for index, east, north in known
+    }
 
 
 def _parted(points: np.ndarray) -> list[complex]:

@@ -2,7 +2,7 @@
 
 import { compressorFacts } from "./compressors.js";
 import { html, render } from "./dom.js";
-import { interval, lengthUnit, massUnit, MILLIMETRE, percent, powerUnit, quantity, words } from "./format.js";
+import { interval, percent, quantity, stateWord, words } from "./format.js";
 import { choice, facts, note } from "./parts.js";
 import { address, assetLink } from "./route.js";
 import { limitsOf, sensorStatus } from "./sensors.js";
@@ -65,6 +65,7 @@ function describeNode(site, node) {
       ["Limits", limitsOf(node.low_pa, node.high_pa, pressure)],
       ["Temperature", quantity(row.temperature_k, temperature, 3)],
       [row.offtake_kg_s < 0 ? "Supply" : "Offtake", row.offtake_kg_s && quantity(Math.abs(row.offtake_kg_s), flow)],
+      ["Post", node.post],
       ["Links", links(site, site.links.filter((link) => link.from === node.id || link.to === node.id))],
     ],
   };
@@ -72,17 +73,18 @@ function describeNode(site, node) {
 
 function describeLink(site, link) {
   const row = site.row("link", link.id);
-  const size = link.length_m && `${quantity(link.length_m, lengthUnit, 3)} × ${quantity(link.diameter_m, MILLIMETRE, 3)}`;
+  const size = link.length_m && `${quantity(link.length_m, site.units.distance, 3)} × ${quantity(link.diameter_m, site.units.diameter, 3)}`;
   return {
     kind: `${site.isClosed(link) ? "closed " : ""}${words(link.kind).toLowerCase()}`,
     facts: [
       ["From, to", [assetLink(site, link.from), " → ", assetLink(site, link.to)]],
       ["Size", size],
+      ["MAOP", quantity(link.maop_pa, site.units.pressure)],
       ["Flow", quantity(row.flow_kg_s, site.units.flow)],
-      ["Linepack", size && quantity(row.linepack_kg, massUnit)],
+      ["Linepack", size && quantity(row.linepack_kg, site.units.gas)],
       ["Wall friction, of design", size && percent(row.friction_scale)],
-      ["Deposit", quantity(site.row("deposit", link.id).mass_kg, massUnit, 3)],
-      ["Heat removed", quantity(site.row("cooler", link.id).duty_w, powerUnit)],
+      ["Deposit", quantity(site.row("deposit", link.id).mass_kg, site.units.mass, 3)],
+      ["Heat removed", quantity(site.row("cooler", link.id).duty_w, site.units.power)],
       ...(link.kind === "compressor" ? compressorFacts(site, link.id).slice(0, 3) : []),
     ],
   };
@@ -94,7 +96,8 @@ function describeSensor(site, sensor) {
     kind: `${words(sensor.measures).toLowerCase()} sensor`,
     facts: [
       ["At", sensor.at && sensor.at !== sensor.id && assetLink(site, sensor.at)],
-      ["Measured", quantity(reading.value, sensor.unit)],
+      ["Measured", sensor.measures === "status" ? stateWord(reading.value, site.link.get(sensor.at)) : quantity(reading.value, sensor.unit)],
+      ["Gives a flow of", quantity(site.row("estimate", sensor.id).flow_kg_s, site.units.flow)],
       ["Modelled", quantity(site.row("estimate", sensor.id).modelled, sensor.unit)],
       ["Limits", limitsOf(sensor.low, sensor.high, sensor.unit)],
       ["Status", sensorStatus(site, sensor)],

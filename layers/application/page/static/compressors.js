@@ -2,22 +2,21 @@
 
 import { Chart, colour, curve } from "./chart.js";
 import { html, render } from "./dom.js";
-import {
-  ACTUAL_FLOW, energyUnit, fromSi, HEAD, interval, KG_PER_HOUR, percent, powerUnit, quantity, RPM, unitName, words,
-} from "./format.js";
+import { fromSi, interval, percent, quantity, RPM, unitName, words } from "./format.js";
 import { alertTags, facts, note } from "./parts.js";
 import { assetLink } from "./route.js";
 
 export function compressorFacts(site, id) {
   const row = site.row("compressor", id);
-  const { pressure } = site.units;
+  const { units } = site;
+  const { pressure } = units;
   return [
     ["Status", row.status ? words(row.status) + (row.off_map ? ", off the map" : "") : "No estimate"],
     ["Speed", quantity(row.speed_rpm, RPM)],
     ["Surge margin", percent(row.surge_margin)],
     ["Choke margin", percent(row.choke_margin)],
-    ["Suction flow", quantity(row.flow_m3_s, ACTUAL_FLOW)],
-    ["Head", quantity(row.head_j_kg, HEAD)],
+    ["Suction flow", quantity(row.flow_m3_s, units.actual_flow)],
+    ["Head", quantity(row.head_j_kg, units.head)],
     ["Discharge, measured", quantity(row.measured_pa, pressure)],
     ["By the maker's map", quantity(row.physics_pa, pressure)],
     ["By the hybrid model", quantity(row.hybrid_pa, pressure)],
@@ -25,10 +24,10 @@ export function compressorFacts(site, id) {
     ["Head lost", percent(row.head_loss)],
     ["Efficiency lost", percent(row.efficiency_loss)],
     ["Efficiency", percent(row.efficiency)],
-    ["Power", quantity(row.power_w, powerUnit)],
-    ["Energy used", quantity(row.energy_j, energyUnit)],
-    ["Fuel", quantity(row.fuel_kg_s, KG_PER_HOUR)],
-    ["CO₂", quantity(row.co2_kg_s, KG_PER_HOUR)],
+    ["Power", quantity(row.power_w, units.power)],
+    ["Energy used", quantity(row.energy_j, units.energy)],
+    ["Fuel", quantity(row.fuel_kg_s, units.fuel)],
+    ["CO₂", quantity(row.co2_kg_s, units.mass_rate)],
   ];
 }
 
@@ -63,16 +62,16 @@ class Card {
     const point = flow != null && head != null && status !== "stopped" ? [flow, head] : null;
     const severity = site.alertsOn(id)[0]?.severity;
     const picture = JSON.stringify([point, severity, colour("ink")]);
-    if (this.chart && picture !== this.#drawn) drawMap(this.chart, lines, point, severity);
+    if (this.chart && picture !== this.#drawn) drawMap(this.chart, this.site.units, lines, point, severity);
     this.#drawn = picture;
   }
 }
 
-function drawMap(chart, speedLines, point, severity) {
+function drawMap(chart, units, speedLines, point, severity) {
   const lines = speedLines.map((line) => ({
     name: quantity(line.speed_rpm, RPM),
-    x: line.flow_m3_s.map((flow) => fromSi(flow, ACTUAL_FLOW)),
-    y: line.head_j_kg.map((head) => fromSi(head, HEAD)),
+    x: line.flow_m3_s.map((flow) => fromSi(flow, units.actual_flow)),
+    y: line.head_j_kg.map((head) => fromSi(head, units.head)),
   }));
   const quiet = { hoverinfo: "skip" };
   const edge = (name, end, style) =>
@@ -84,7 +83,7 @@ function drawMap(chart, speedLines, point, severity) {
   ];
   if (point) {
     const marker = { size: 13, color: colour(severity ?? "ink"), line: { color: colour("ink"), width: 2 } };
-    traces.push(curve("operating point", [fromSi(point[0], ACTUAL_FLOW)], [fromSi(point[1], HEAD)], {}, { mode: "markers", marker }));
+    traces.push(curve("operating point", [fromSi(point[0], units.actual_flow)], [fromSi(point[1], units.head)], {}, { mode: "markers", marker }));
   }
   const text = (x, y, label, place) => ({ x, y, text: label, showarrow: false, ...place });
   const top = lines.at(-1);
@@ -95,10 +94,10 @@ function drawMap(chart, speedLines, point, severity) {
     text(top.x[0], top.y[0], "surge line", { xanchor: "right", yanchor: "bottom", font: { color: colour("ink") } }),
   ];
   const caption = [
-    html("b", {}, `Polytropic head, ${unitName(HEAD)}`),
+    html("b", {}, `Polytropic head, ${unitName(units.head)}`),
     point ? html("span", { class: `sample point ${severity ?? ""}` }, "operating point") : html("span", {}, "no operating point"),
   ];
   // From zero, so that there is room to see a point beyond the surge line.
-  const x = { title: `Suction flow, ${unitName(ACTUAL_FLOW)}`, tickformat: ",~r", rangemode: "tozero" };
+  const x = { title: `Suction flow, ${unitName(units.actual_flow)}`, tickformat: ",~r", rangemode: "tozero" };
   chart.draw(caption, traces, { x, annotations, hovermode: "closest" });
 }

@@ -5,15 +5,10 @@ export const ABSENT = "–";
 const unit = (name, scale) => ({ name, scale, offset: 0 });
 export const PERCENT = unit("%", 0.01);
 export const RPM = unit("rpm", 1);
-export const ACTUAL_FLOW = unit("am3/h", 1 / 3600);
-export const HEAD = unit("kJ/kg", 1e3);
-export const MILLIMETRE = unit("mm", 1e-3);
-export const KG_PER_HOUR = unit("kg/h", 1 / 3600);
-export const KG_PER_DAY = unit("kg/d", 1 / 86400);
-export const lengthUnit = (metres) => (metres < 2000 ? unit("m", 1) : unit("km", 1e3));
-export const massUnit = (kg) => (kg < 5000 ? unit("kg", 1) : unit("t", 1e3));
-export const powerUnit = (watts) => (watts < 1e6 ? unit("kW", 1e3) : unit("MW", 1e6));
-export const energyUnit = (joules) => (joules < 3.6e9 ? unit("kWh", 3.6e6) : unit("MWh", 3.6e9));
+
+/** The unit for a value of this size: a site's unit of length, say, has a `smaller` one. */
+export const sized = (shown, value) =>
+  shown.smaller && Math.abs(value) < shown.least ? sized(shown.smaller, value) : shown;
 
 export const unitName = ({ name }) => name.replace("deg", "°").replace("m3", "m³").replace(/^ug/, "µg");
 
@@ -32,12 +27,15 @@ export function number(value, digits = 4) {
 
 export const fixed = (value, decimals) => value.toFixed(decimals).replace(/^-(?=[0.]+$)/, "").replace("-", "−");
 
-/** An SI value with its unit, or null. `shown` is a unit, or picks one by the size of the value. */
+/** An SI value with its unit, or null. */
 export function quantity(value, shown, digits) {
   if (value == null) return null;
-  const chosen = typeof shown === "function" ? shown(Math.abs(value)) : shown;
-  return `${number(fromSi(value, chosen), digits)}\u00a0${unitName(chosen)}`;
+  const chosen = sized(shown, value);
+  return `${number(fromSi(value, chosen), digits)}\u00a0${unitName(chosen)}`.trimEnd();
 }
+
+const STATES = { 0: ["Closed", "Stopped"], 0.5: ["In transit", "In transit"], 1: ["Open", "Running"] };
+export const stateWord = (value, link) => STATES[value]?.[link?.kind === "compressor" ? 1 : 0];
 
 export const percent = (share) => (share == null ? null : `${fixed(100 * share, 1)}\u00a0%`);
 

@@ -3,7 +3,7 @@
 import { getSlowly } from "./api.js";
 import { Chart, curve, limitLines } from "./chart.js";
 import { html, render } from "./dom.js";
-import { duration, fromSi, massUnit, quantity, unitName } from "./format.js";
+import { duration, fromSi, quantity, sized, unitName } from "./format.js";
 import { choice, field, note, panel, problem, severityIcon } from "./parts.js";
 import { assetLink } from "./route.js";
 
@@ -67,7 +67,7 @@ export class LookAheadView {
       ?? Object.keys(nodes).reduce((most, id) => (Math.abs(fall(id)) > Math.abs(fall(most)) ? id : most));
     this.results.hidden = false;
     this.#drawPressure();
-    this.#draw(this.#linepack, "Linepack", linepack, massUnit(linepack[0]), []);
+    this.#draw(this.#linepack, "Linepack", linepack, sized(site.units.gas, linepack[0]), []);
   }
 
   #crossing({ asset, limit, limit_pa: level, in_s: seconds }) {

@@ -3,7 +3,7 @@
 import { post, session } from "./api.js";
 import { openDialog } from "./dialog.js";
 import { html, render, svg } from "./dom.js";
-import { ABSENT, duration, fromSi, KG_PER_DAY, massUnit, MILLIMETRE, number, quantity, unitName } from "./format.js";
+import { ABSENT, duration, fromSi, number, quantity, unitName } from "./format.js";
 import { note, panel, severityIcon, table } from "./parts.js";
 import { assetLink } from "./route.js";
 
@@ -50,8 +50,8 @@ export class PowderView {
     const all = this.site.rows("deposit").sort((a, b) => a.rank - b.rank);
     const columns = [
       this.#named("Pipe"),
-      { title: "Deposit", class: "number", cell: (row) => quantity(row.mass_kg, massUnit, 3) },
-      { title: "Bed", class: "number extra", cell: (row) => quantity(row.bed_height_m, MILLIMETRE, 2) },
+      { title: "Deposit", class: "number", cell: (row) => quantity(row.mass_kg, this.site.units.mass, 3) },
+      { title: "Bed", class: "number extra", cell: (row) => quantity(row.bed_height_m, this.site.units.diameter, 2) },
       { title: "Pig due", class: "number", cell: ({ due_in_s: due }) => (due == null ? ABSENT : due > 0 ? `in ${duration(due)}` : "now") },
       { title: "", class: "number", cell: ({ id }) => session.right === "operator" && this.#pigButton(id) },
     ];
@@ -64,8 +64,8 @@ export class PowderView {
     const rows = this.site.rows("filter");
     const columns = [
       this.#named("Customer"),
-      { title: "Arriving", class: "number", cell: (row) => quantity(row.rate_kg_s, KG_PER_DAY, 3) },
-      { title: "So far", class: "number", cell: (row) => quantity(row.load_kg, massUnit, 3) },
+      { title: "Arriving", class: "number", cell: (row) => quantity(row.rate_kg_s, this.site.units.mass_rate, 3) },
+      { title: "So far", class: "number", cell: (row) => quantity(row.load_kg, this.site.units.mass, 3) },
     ];
     return rows.length > 0 && panel("Load on the customers' filters", table(columns, rows, (row) => row.id));
   }

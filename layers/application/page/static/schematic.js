@@ -1,7 +1,7 @@
 // The schematic panel: the drawing, its controls and its key.
 
 import { html, render, svg } from "./dom.js";
-import { massUnit, quantity, unitName } from "./format.js";
+import { quantity, unitName } from "./format.js";
 import { Frame } from "./frame.js";
 import { bounds, distance, distanceToRoute } from "./geometry.js";
 import { go } from "./route.js";
@@ -51,7 +51,7 @@ export class Schematic {
     const { linepack_kg, throughput_kg_s } = this.site.row("network", this.site.name);
     render(this.#totals, [
       ["Throughput", quantity(throughput_kg_s, this.site.units.flow)],
-      ["Linepack", quantity(linepack_kg, massUnit)],
+      ["Linepack", quantity(linepack_kg, this.site.units.gas)],
     ].map(([name, value]) => value && html("span", {}, `${name} `, html("b", {}, value))));
     this.#redraw();
   }

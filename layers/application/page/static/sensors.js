@@ -1,7 +1,7 @@
 // Every sensor's latest reading against the model.
 
 import { html, render } from "./dom.js";
-import { ABSENT, fixed, fromSi, interval, number, quantity, unitName, words } from "./format.js";
+import { ABSENT, fixed, fromSi, interval, number, quantity, stateWord, unitName, words } from "./format.js";
 import { alertTags, note, table } from "./parts.js";
 import { assetLink } from "./route.js";
 
@@ -26,6 +26,11 @@ export function sensorStatus(site, sensor) {
   return alerts.length || doubt ? [alertTags(alerts), doubt && html("b", {}, doubt)] : "Good";
 }
 
+function measured(site, { id, at, measures, unit }) {
+  const { value } = site.reading(id);
+  return (measures === "status" && stateWord(value, site.link.get(at))) || number(fromSi(value, unit));
+}
+
 export class SensorsView {
   #body = html("div");
   #filter = html("input", { type: "search", placeholder: "Filter", "aria-label": "Filter the sensors", oninput: () => this.update() });
@@ -48,7 +53,7 @@ export class SensorsView {
     const columns = [
       { title: "Sensor", cell: ({ id }) => assetLink(site, id) },
       { title: "At", class: "extra", cell: ({ at }) => at && assetLink(site, at) },
-      { title: "Measured", class: "number", cell: ({ id, unit }) => html("b", {}, number(fromSi(site.reading(id).value, unit))) },
+      { title: "Measured", class: "number", cell: (sensor) => html("b", {}, measured(site, sensor)) },
       { title: "Modelled", class: "number", cell: (sensor) => number(fromSi(estimate(sensor).modelled, sensor.unit)) },
       { title: "Unit", cell: ({ unit }) => unitName(unit) },
       { title: "Off by, σ", class: "number extra", cell: (sensor) => sigmas(estimate(sensor).residual_sigmas) },

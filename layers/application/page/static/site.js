@@ -58,12 +58,12 @@ export class Site {
     return own(this.state.sensors, sensor);
   }
 
-  /** A valve's position sensor counts before the site file, as it does in the model. */
+  /** A valve's position or status counts before the site file, as it does in the model. */
   isClosed(link) {
     if (link.kind !== "valve") return false;
-    const sensor = this.sensors.find(({ at, measures }) => at === link.id && measures === "opening");
-    const { value, quality } = this.reading(sensor?.id);
-    return quality === "good" && value != null ? value <= SHUT : !link.open;
+    const told = ["opening", "status"].flatMap((kind) => this.sensors.filter(({ at, measures }) => at === link.id && measures === kind))
+      .map(({ id }) => this.reading(id)).find(({ value, quality }) => quality === "good" && value != null);
+    return told ? told.value <= SHUT : !link.open;
   }
 
   /** The alerts that hold and are neither shelved nor suppressed, most severe first. */
@@ -87,7 +87,7 @@ export class Site {
   /** The node or link where an asset is drawn. An alert's kind tells apart assets with one id. */
   placeOf(id, kind) {
     if (kind === "black_powder") return this.source.get(id)?.at;
-    if (kind === "sensor_fault" || kind === "limit") return this.sensor.get(id)?.at;
+    if (kind === "sensor_fault" || (kind === "limit" && this.sensor.has(id))) return this.sensor.get(id)?.at;
     return this.node.has(id) || this.link.has(id) ? id : (this.sensor.get(id) ?? this.source.get(id))?.at;
   }
 }

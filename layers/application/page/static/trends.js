@@ -52,7 +52,7 @@ export class Trends {
       hasAny(modelled) && curve("modelled", times, modelled, {}, times.length < 3 && { mode: "lines+markers" }),
     ].filter(Boolean);
     const place = sensor ? ` ${sensor.id}` : ` at ${series.label}`;
-    const caption = html("b", {}, `${words(series.measures)}${place}, ${unitName(unit)}`);
+    const caption = html("b", {}, `${words(series.measures)}${place}${unit.name && ", "}${unitName(unit)}`);
     const limits = [sensor?.low, sensor?.high].map((si) => nearby(fromSi(si, unit), [...measured, ...modelled]));
     return chart.draw(caption, traces, { x: timeAxis(series.time), shapes: limitLines(...limits) });
   }

@@ -1,7 +1,7 @@
 // Marks each standing alert on the schematic, and the interval of a blockage or leak on its pipe.
 
 import { svg } from "./dom.js";
-import { interval, lengthUnit, quantity, words } from "./format.js";
+import { interval, fixed, fromSi, quantity, sized, words } from "./format.js";
 import { along, moved, path, stretch } from "./geometry.js";
 import { ABOVE, CORNERS, line } from "./labels.js";
 import { severityShape } from "./parts.js";
@@ -53,7 +53,7 @@ function onPipe(frame, pipe, { severity, evidence }) {
   if (position == null || low == null || high == null || !pipe.length_m) {
     return { point: pipe.point, bands: [bands, band(pipe.route, "possible")], or };
   }
-  const unit = lengthUnit(pipe.length_m);
+  const unit = sized(frame.site.units.distance, pipe.length_m);
   const ends = [low, high].map((metres) => along(pipe.route, metres / pipe.length_m)).map(({ point, angle }) =>
     svg("path", { class: "band-end", d: "M0-9V9", transform: moved(point, angle) }));
   // The mark is a flag beside the pipe, as it would hide a short interval.
@@ -67,6 +67,13 @@ function onPipe(frame, pipe, { severity, evidence }) {
     point,
     bands: [bands, band(pipe.route, "whole"), band(within, "interval"), ends, svg("path", { class: "band-end", d: path([foot, point]) })],
     or,
-    where: [`at ${quantity(position, unit, 3)}`, interval(low, high, unit, 3)],
+    where: posts(frame.site, pipe, [position, low, high]) ?? [`at ${quantity(position, unit, 3)}`, interval(low, high, unit, 3)],
   };
+}
+
+/** A position and its interval by the posts along the line, where the pipe has them. */
+function posts({ units: { post } }, { posts_m: ends, length_m: length }, positions) {
+  if (!ends) return null;
+  const [at, ...range] = positions.map((metres) => fromSi(ends[0] + (metres / length) * (ends[1] - ends[0]), post));
+  return [`at ${post.name} ${fixed(at, 1)}`, range.sort((a, b) => a - b).map((one) => fixed(one, 1)).join(" to ")];
 }
