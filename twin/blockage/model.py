@@ -25,7 +25,7 @@ from twin.blockage.location import (
     resistance,
 )
 from twin.blockage.profile import Flowing, Line
-from twin.display import show
+from twin.display import show, show_position
 from twin.gas import Gas
 from twin.hydraulics.metering import Metering
 from twin.model import Board, Snapshot
@@ -240,11 +240,9 @@ class _Watch(Lasting):
         found = [x for x in (location.low, location.position, location.high) if x is not None]
         if found:
             low, position, high = sorted(pipe.length - x if backward else x for x in found)
-            evidence |= {"position_m": position, "low_m": low, "high_m": high}
-            message += (
-                f" If both ends were shut together, that puts the blockage {position:,.0f} m from"
-                f" {pipe.from_node} (90 % interval {low:,.0f} to {high:,.0f} m)."
-            )
+            where, figures = show_position(self._site, pipe, position, (low, high))
+            evidence |= figures
+            message += f" If both ends were shut together, that puts the blockage {where}."
         else:
             message += f" The shut-in gives no position, because {location.withheld}."
         return Finding("blockage", pipe.id, "warning", message, evidence)

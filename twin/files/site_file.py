@@ -40,19 +40,21 @@ def load_site(source: str | Path) -> Site:
     site = build_site(file.document, file.place, file.path.parent)
     for link in site.links:
         if isinstance(link, Compressor) and link.curves:
-            _note_poor_map(link, file.path)
+            _note_poor_map(site, link, file.path)
     return site
 
 
-def _note_poor_map(machine: Compressor, path: Path) -> None:
+def _note_poor_map(site: Site, machine: Compressor, path: Path) -> None:
+    from twin.display import show
     from twin.hydraulics.machine_map import MOST_MISFIT, fit_map
 
     fitted = fit_map(machine.curves)
     if fitted.misfit > MOST_MISFIT:
         point = fitted.worst_point
+        flow = show(site, "actual_flow", point.flow, digits=6)
         notes.warning(
             f"warning: {path}, compressor {quoted(machine.id)}, curves: the fitted map misses the"
-            f" head at {point.speed * 60:g} rpm and {point.flow * 3600:g} am3/h by"
+            f" head at {point.speed * 60:g} rpm and {flow} by"
             f" {fitted.misfit:.0%}. Check that point: if it is right, the curves do not follow the"
             " fan laws, and results that rest on the map are that far off."
         )
