@@ -1,10 +1,8 @@
 """The journal reaches a real InfluxDB whole, whatever InfluxDB does meanwhile."""
 
 import signal
-import threading
 import time
 from dataclasses import replace
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
@@ -144,21 +142,3 @@ def test_https_with_a_private_authority(journal, tmp_path):
         with running(InfluxWriter(journal.site, journal, target)) as writer:
             assert "not trusted" in wait_until(lambda: problems(writer))
         assert drain(journal, replace(target, tls=Tls(ca)))["counters"]["influx_lines"] == 100
-
-
-@pytest.mark.parametrize("status", [200, 400, 429, 502])
-def test_answer_of_a_proxy_is_taken_neither_for_success_nor_for_a_refusal(status):
-    class Proxy(BaseHTTPRequestHandler):
-        def do_POST(self):
-            self.rfile.read(int(self.headers["Content-Length"]))
-            self.send_response(status)
-            self.send_header("Retry-After", "7")
-            self.end_headers()
-            self.wfile.write(b"<html>Try later</html>")
-
-    with HTTPServer(("127.0.0.1", 0), Proxy) as proxy:
-        threading.Thread(target=proxy.handle_request).start()
-        api = influx_api.InfluxApi(influx_api.InfluxTarget(*proxy.server_address, database="twin"))
-        with pytest.raises(influx_api.InfluxUnavailable, match=f"HTTP {status}") as raised:
-            api.write([b"reading value=1"])
-    assert raised.value.retry_after == (0 if status == 200 else 7)

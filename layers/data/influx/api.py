@@ -16,11 +16,10 @@ from twin.errors import TwinError
 
 _TIMEOUT_MS = 30_000
 _LONGEST_RETRY_AFTER_S = 300
-# A 400 can also come from a proxy or from plain HTTP on a TLS port. Only these words blame a line.
-_LINE_FAULT = re.compile(
-    r"partial write|unable to parse|field type conflict|beyond retention|parsing failed|"
-    r"line protocol|max key length|time outside range"
-)
+# What servers answer when some lines are at fault. 201 is InfluxDB Cloud's partial write, and 403
+# one of its answers to a point beyond retention.
+_MAY_BLAME_A_LINE = (201, 400, 403, 413, 422)
+_DROPPED = re.compile(r"\bdropped=(\d{1,9})\b")
 
 
 @dataclass(frozen=True)
@@ -52,10 +51,12 @@ class InfluxUnavailable(TwinError):
 
 
 class Refusal(NamedTuple):
-    """Some lines will never be taken. `dropped` is their number, if all the others were stored."""
+    """Not every line was taken. `dropped` is the number that were not, if the server says it."""
 
+    status: int
     message: str
     dropped: int | None
+    retry_after: float = 0.0
 
 
 class _Answer(NamedTuple):
@@ -72,21 +73,23 @@ class InfluxApi:
         answer = self._write(b"\n".join(lines))
         if answer.status == 204:
             return None
-        if answer.status in (413, 422) or (
-            answer.status == 400 and _LINE_FAULT.search(answer.message)
-        ):
-            dropped = re.search(r"partial write.*dropped=([1-9]\d*)$", answer.message, re.DOTALL)
-            counted = dropped and "unable to parse" not in answer.message
-            return Refusal(
-                self._safe(answer.message), int(dropped[1]) if dropped and counted else None
-            )
-        raise self._unavailable(answer, "did not take a write")
+        if answer.status not in _MAY_BLAME_A_LINE:
+            raise self._unavailable(answer, "did not take a write")
+        counts = _DROPPED.findall(answer.message)
+        message = self._safe(answer.message) or f"HTTP {answer.status}"
+        dropped = int(counts[0]) if len(counts) == 1 else None
+        return Refusal(answer.status, message, dropped, answer.retry_after)
 
     def prepare(self) -> None:
         """Finds a wrong address or password, and creates the database, before there is data."""
         answer = self._write(b"\n")
-        if answer.status not in (204, 400):  # some versions refuse a write of nothing
+        if answer.status not in (201, 204, 400, 422):  # some versions refuse a write of nothing
             raise self._unavailable(answer, "did not take a write")
+
+    def unavailable(self, refusal: Refusal) -> InfluxUnavailable:
+        """The error for a refusal that no line has caused."""
+        answer = _Answer(refusal.status, refusal.message, refusal.retry_after)
+        return self._unavailable(answer, "did not take a write")
 
     def close(self) -> None:
         if "_client" in vars(self):

@@ -13,6 +13,7 @@ from typing import Any
 
 from layers.data.database import StorageError
 from layers.data.influx.api import InfluxApi, InfluxTarget, InfluxUnavailable
+from layers.data.influx.sifting import write_what_is_taken
 from layers.data.journal import Journal
 from layers.data.line_protocol import reading_lines
 from layers.data.readings import Reject, excerpt
@@ -145,19 +146,9 @@ class InfluxWriter:
         return len(lines)
 
     def _send(self, lines: list[bytes]) -> list[Reject]:
-        """Returns the lines that InfluxDB refuses for good, found by halving."""
-        refusal = self._api.write(lines)
-        if refusal is None:
-            return []
-        if len(lines) == 1 or refusal.dropped == len(lines):
-            now = time.time_ns()
-            return [
-                Reject(REFUSED, "", refusal.message, excerpt(line, 4000), now) for line in lines
-            ]
-        # Faults go by series, so sorting gathers them. Each series stays in its order.
-        lines = sorted(lines, key=lambda line: line.partition(b" ")[0])
-        half = len(lines) // 2
-        return self._send(lines[:half]) + self._send(lines[half:])
+        refused = write_what_is_taken(self._api, self._site, lines)
+        now = time.time_ns()
+        return [Reject(REFUSED, "", why.message, excerpt(line, 4000), now) for line, why in refused]
 
     def _record(self) -> None:
         positions = (self._position, self._points_position)
