@@ -20,10 +20,11 @@ SOURCES = Rows("source", "source")
 COMPRESSORS = Rows("compressor", "compressor")
 DOTS: Json = {"drawStyle": "points", "pointSize": 3}
 
-# An alert may have been raised long before the time range, and still hold.
+# An alert may have been raised long before the time range, and still hold. The twin writes its
+# state every hour, and two days are within what InfluxDB 3 Core will read in one query.
 LATEST_OF_EACH_ALERT = (
-    '(SELECT last("level") AS "level", "severity", "state", "message" FROM "alert" '
-    f'WHERE {SITE} GROUP BY "kind", "asset")'
+    '(SELECT last("level") AS "level", "severity", "state", "message" FROM "alert_state" '
+    f'WHERE {SITE} AND time > now() - 2d GROUP BY "kind", "asset")'
 )
 ACTIVE_ALERTS = table(
     "Active alerts, whatever the time range",

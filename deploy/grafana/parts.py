@@ -39,7 +39,7 @@ class Rows(NamedTuple):
     def picker(self) -> Json:
         """The variable, which starts on all its values."""
         query = f'SHOW TAG VALUES FROM "{self.measurement}" WITH KEY = "{self.tag}" WHERE {SITE}'
-        return _variable(str(self.variable), query) | {
+        return _variable(str(self.variable), f"{query} AND $timeFilter") | {
             "multi": True,
             "includeAll": True,
             "allValue": ".*",
@@ -134,7 +134,8 @@ def _placed(panels: list[Json]) -> list[Json]:
 
 
 def dashboard(name: str, title: str, variables: list[Json], panels: list[Json]) -> Json:
-    site = _variable("site", 'SHOW TAG VALUES FROM "health", "reading" WITH KEY = "site"')
+    sites = 'SHOW TAG VALUES FROM "health", "reading" WITH KEY = "site" WHERE $timeFilter'
+    site = _variable("site", sites)
     others = {"type": "dashboards", "tags": ["gas-twin"], "includeVars": True, "keepTime": True}
     return {
         "uid": f"gas-twin-{name}",

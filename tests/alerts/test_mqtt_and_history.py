@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+import time
 from dataclasses import replace
 
 import pytest
@@ -153,6 +154,19 @@ def test_a_new_embedded_broker_is_given_the_standing_alerts(tmp_path, stack, del
     broker = stack.enter_context(EmbeddedBroker()).broker
     deliver(make_site(), broker)
     assert list(wait_until(lambda: retained(broker))) == ["twin/line/alerts/limit/PT-1"]
+
+
+def test_a_standing_alert_is_written_anew_at_a_start(tmp_path, stack, deliver):
+    book = Book(tmp_path / "alerts", make_site())
+    book.scan(finding())
+    book.close()
+    journal = stack.enter_context(Journal(tmp_path / "journal", make_site()))
+    started_ns = time.time_ns()
+    deliver(make_site(), journal=journal)
+    (line,) = wait_until(lambda: journal.read_points(0)[1])
+    assert line.startswith(b"alert_state,asset=PT-1,kind=limit,site=line ")
+    assert b"level=2" in line
+    assert int(line.split()[-1]) > started_ns
 
 
 def test_every_event_is_a_point_in_influxdb(tmp_path, stack, deliver):

@@ -86,6 +86,13 @@ def test_every_query_gives_rows_for_its_own_site_only(influx, name):
             assert not influx.query("twin", expand(query, dashboard, {"site": "dem"})), title
 
 
+@pytest.mark.parametrize("name", DASHBOARDS)
+def test_every_query_is_bounded_in_time(name):
+    for title, query in queries(DASHBOARDS[name]):
+        innermost = re.search(r'FROM "[^(]*(\(\))?[^)]*', query)[0]
+        assert re.search(r"\$timeFilter|time > now\(\) - 2d", innermost), title
+
+
 def test_active_alerts_leave_out_those_that_cleared(influx):
     dashboard = DASHBOARDS["alerts.json"]
     query = dashboard["panels"][0]["targets"][0]["query"]

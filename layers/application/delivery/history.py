@@ -1,7 +1,12 @@
-"""Hands each event to the journal, whose writer takes it to InfluxDB."""
+"""Hands each event to the journal, whose writer takes it to InfluxDB.
+
+Each alert's state is also written anew every hour, so that a query of recent points finds an alert
+that was raised long ago: InfluxDB 3 Core refuses a query over all time.
+"""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -13,15 +18,31 @@ from layers.data.readings import Point
 if TYPE_CHECKING:
     from layers.data.journal import Journal
 
+_STATE = ("severity", "state", "message", "level")
+
 
 class History(Channel):
     batch = 200
+    restate_every = 3600.0
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
 
     def send(self, events: Sequence[Json]) -> None:
-        self._journal.add_points([_point(event) for event in events])
+        points = [_point(event) for event in events]
+        self._journal.add_points([*points, *_states(points)])
+
+    def restate(self, latest: Sequence[Json]) -> None:
+        self._journal.add_points(_states([_point(event) for event in latest]))
+
+
+def _states(events: list[Point]) -> list[Point]:
+    now_ns = time.time_ns()
+    last = {tuple(event.tags.values()): event for event in events}
+    return [
+        Point("alert_state", event.tags, {name: event.fields[name] for name in _STATE}, now_ns)
+        for event in last.values()
+    ]
 
 
 def _point(event: Json) -> Point:
