@@ -18,6 +18,7 @@ from tests.hydraulics.networks import (
     station,
     takes,
 )  # fmt: skip
+from twin.errors import SolveError
 from twin.gas import make_gas
 from twin.hydraulics import Hydraulics, Leak, Restriction
 from twin.hydraulics.compression import compress
@@ -110,12 +111,24 @@ def test_a_fixed_loss_passes_nothing_under_a_smaller_difference():
     assert solve(links, a=held(50), b=takes(20)).flow == pytest.approx([20, 0])
 
 
-def test_regulator_by_opening_follows_the_customary_cv_formula():
-    valve = link(Regulator, "V", "a b", cv=500, opening=0.7)
-    psia = solve([valve], IDEAL, a=held(50), b=takes(10)).pressure / 6894.757
+@pytest.mark.parametrize("outlet", [69, 50, 26, 10, 1.1])
+@pytest.mark.parametrize("ends", ["a b", "b a"])
+def test_a_regulator_passes_and_chokes_as_iec_60534_has_it(outlet, ends):
+    valve = link(Regulator, "V", ends, cv=500, opening=0.7)
     cv = 500 * math.expm1(3.488 * 0.7) / math.expm1(3.488)
-    scfh = 963 * cv * math.sqrt((psia[0] ** 2 - psia[1] ** 2) / (0.6 * 288.15 * 1.8))
-    assert scfh * 0.0283168 / 3600 * 0.7335 == pytest.approx(10, rel=3e-3)
+    choking = 1.3 / 1.4 * 0.7
+    x = min(1 - outlet / 70, choking)
+    kg_h = 27.3 * cv * (1 - x / (3 * choking)) * math.sqrt(x * 70 * 70e5 / RT)
+    state = solve([valve], IDEAL, a=held(70), b=held(outlet))
+    assert state.offtake.max() == pytest.approx(kg_h / 3600, rel=3e-3)
+
+
+def test_demand_beyond_a_choked_regulator_is_above_capacity():
+    links = [link(Regulator, "V", "a b", cv=500, set_pressure=5e5)]
+    most = solve([link(Regulator, "V", "a b", cv=500, opening=1)], a=held(70), b=held(5)).flow[0]
+    assert solve(links, a=held(70), b=takes(0.99 * most)).pressure[1] == pytest.approx(5e5)
+    with pytest.raises(SolveError, match="demand is above capacity"):
+        solve(links, a=held(70), b=takes(1.01 * most))
 
 
 def test_regulator_holds_then_opens_wide_then_shuts():

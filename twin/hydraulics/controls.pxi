@@ -37,7 +37,8 @@ cdef class Controls(Equations):
         elif element.kind != BY_OPENING:
             self.loss(e, element.local)
         elif not setting <= SHUT_BELOW:
-            self.loss(e, element.local / trim_share(setting, element.linear_trim) ** 2)
+            self.enter(e, FORWARD)
+            self.finish(e, self.throttle(e, trim_share(setting, element.linear_trim)))
         else:
             self.shut(e)
         return 0
@@ -94,14 +95,34 @@ cdef class Controls(Equations):
             row.b = max(row.b + half / pb, 0.1 * row.b)
         self.finish(e, 0)
 
-    cdef void regulator(self, int e, double setting) noexcept:
+    cdef double throttle(self, int e, double share) except? -1:
+        """The row of a control valve at a `share` of its Cv. Returns the row's curvature."""
         cdef Element* element = &self.element[e]
-        cdef double m = self.y[self.points + e], local = element.local
-        cdef double zrt = self.resist(e, local * m * fabs(m), 2 * local * fabs(m))
+        cdef double m = self.y[self.points + e], slope
+        cdef int i = element.start if m >= 0 else element.end
+        cdef Point* inlet = &self.point[i]
+        cdef double gamma = self.look_up(EXPONENT, i, self.atmosphere, self.temperature[i])
+        cdef double curvature = element.local / (share * share) * inlet.p / inlet.density
+        cdef double load = curvature * m * m / (inlet.p * inlet.p), pi_inlet = 0.5 * inlet.p * inlet.p
+        cdef double drop = valve_drop(load, min(element.choking * gamma / 1.4, 0.95), &slope)
+        cdef double lean = 1 - drop + 0.5 * slope * load * (1 + inlet.p * inlet.by_p / inlet.density)
+        lean = max(lean, 0.1) if inlet.p > P_FLOOR else 1
+        self.row[e] = Row(
+            self.y[element.start] - self.y[element.end] - (drop if m >= 0 else -drop) * pi_inlet,
+            lean if m >= 0 else 1,
+            1 if m >= 0 else lean,
+            slope * curvature * fabs(m),
+        )
+        return curvature
+
+    cdef int regulator(self, int e, double setting) except -1:
+        cdef Element* element = &self.element[e]
+        cdef double curvature = self.throttle(e, 1)
         cdef Row held = Row(0.5 * setting * setting - self.y[element.end], 0, 1, 0)
         self.limited = False
         self.row[e] = self.choose(held, self.row[e], -1)
-        self.one_way(e, local * zrt * self.limited)
+        self.one_way(e, curvature * self.limited)
+        return 0
 
     cdef int compressor(self, int e, double setting, double head_scale) except -1:
         cdef Element* element = &self.element[e]

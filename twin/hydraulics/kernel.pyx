@@ -6,7 +6,7 @@ a pipe is nearly linear, and a network that is asked for too much still has a so
 negative where the gas runs out. That is how the solver can name the place.
 """
 
-from libc.math cimport INFINITY, cbrt, expm1, fabs, hypot, isnan, log, pi, pow, sqrt
+from libc.math cimport INFINITY, asin, cbrt, expm1, fabs, hypot, isnan, log, pi, pow, sin, sqrt
 from libc.stdlib cimport calloc, free
 from libc.string cimport memmove
 

@@ -17,6 +17,7 @@ cdef struct Element:
     double rise        # g Δh
     double inertia     # L/A
     double drop        # a fixed pressure loss
+    double choking     # xT, the share of its inlet pressure that a valve drops as air chokes it
 
 cdef struct Machine:
     double a, b, c, rated_speed, max_speed, surge, choke
@@ -29,7 +30,7 @@ cdef struct Suction:
 cdef double CREEPING = 10, TRIM = 3.488
 # Of the head, from no flow to choke.
 cdef double LEAST_FALL = 0.005
-cdef double NEARLY_EMPTY = 0.9, COLDEST = 150, HOTTEST = 1000
+cdef double ALL_BUT_CHOKED = 1 - 1e-6, NEARLY_EMPTY = 0.9, COLDEST = 150, HOTTEST = 1000
 cdef double HALF_LN10 = 1.151292546497023
 
 
@@ -85,6 +86,20 @@ cpdef double trim_opening(double share, bint linear) noexcept:
     """The inverse of `trim_share`."""
     share = min(share, 1.0)
     return share if linear else log(1 + share * expm1(TRIM)) / TRIM
+
+
+cdef inline double valve_drop(double load, double choking, double* slope) noexcept:
+    """The 1 − (p₂/p₁)² at which a valve passes `load` = (m/Av)²/(p₁ ρ₁), and its slope.
+
+    IEC 60534-2-1 has load = Y² x, with x = Δp/p₁ and Y = 1 − x/(3 `choking`), until x reaches
+    `choking` = Fγ xT. The flow then stays as it is. Here the curve goes on from just before that in
+    a steep straight line, which adds at most 0.1 % to the flow.
+    """
+    cdef double share = 2.25 * load / choking, within = min(share, ALL_BUT_CHOKED)
+    cdef double root = sin(asin(sqrt(within)) / 3), part = 4 * root * root
+    cdef double x = choking * part
+    slope[0] = 2 * (1 - x) / ((1 - part / 3) * (1 - part))
+    return x * (2 - x) + slope[0] * (share - within) * choking / 2.25
 
 
 cdef inline double map_head(const Machine* machine, double flow, double r) noexcept:

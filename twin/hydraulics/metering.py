@@ -13,8 +13,9 @@ from twin.hydraulics.compression import discharge_temperature, polytropic_head
 from twin.hydraulics.inputs import Inputs
 from twin.hydraulics.kernel import trim_opening
 from twin.hydraulics.machine_map import fit_map
-from twin.hydraulics.records import AV_PER_CV, run_by
+from twin.hydraulics.records import run_by
 from twin.hydraulics.state import State
+from twin.hydraulics.valves import valve_capacity
 from twin.site import Compressor, Regulator, Sensor, Site, Valve
 
 # A machine below this share of its lowest working speed is idling or stopped.
@@ -228,7 +229,7 @@ class Metering:
         if not isinstance(link, Regulator) or not link.cv:
             return None
         p1, t1, p2, flow = self._duty(index, state)
-        wide_open = AV_PER_CV * link.cv * (gas.density((p1 + p2) / 2, t1) * abs(p1 - p2)) ** 0.5
+        wide_open = valve_capacity(link, gas, p1, t1, p2)
         return trim_opening(flow / wide_open, link.trim == "linear") if wide_open else 1.0
 
 

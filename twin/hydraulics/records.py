@@ -23,7 +23,7 @@ def _struct(**names_by_type: str) -> np.dtype:
 
 ELEMENT = _struct(
     intc="start end link kind machine linear_trim",
-    double="wall darcy roughness reynolds critical local bore rise inertia drop",
+    double="wall darcy roughness reynolds critical local bore rise inertia drop choking",
 )
 MACHINE = _struct(
     double="a b c rated_speed max_speed surge choke e0 e1 e2 e3", intc="bypass mapped"
@@ -77,6 +77,8 @@ def element_fields(link: Link) -> dict[str, float]:
         fields["drop"] = link.pressure_loss or 0.0
     if isinstance(link, Resistor) and link.drag and link.diameter:
         fields["local"] = 0.5 * link.drag / bore_area(link.diameter) ** 2
+    if isinstance(link, Regulator):
+        fields["choking"] = link.xt
     if isinstance(link, Regulator) and link.cv:
         fields["local"] = (AV_PER_CV * link.cv) ** -2
         fields["linear_trim"] = link.trim == "linear"

@@ -241,6 +241,7 @@ class Regulator(Link):
 
     kind = "regulator"
     cv: Positive | None = None
+    xt: Annotated[float, Field(ge=0.05, le=1)] = 0.7
     opening: Fraction | None = None
     trim: Literal["equal_percentage", "linear"] = "equal_percentage"
     set_pressure: Pressure | None = None

@@ -9,6 +9,7 @@ from layers.cli.common import note, print_table
 from twin.display import show
 from twin.files.networks.imported import some
 from twin.hydraulics import State
+from twin.hydraulics.valves import choked_valves
 from twin.site import Site
 from twin.site.elements import Node, Pipe
 
@@ -65,6 +66,8 @@ def print_state(site: Site, state: State) -> None:
 def print_warnings(site: Site, state: State) -> None:
     if outside := outside_limits(site, state):
         print(f"Outside their pressure limits: {some([f'{n} ({s})' for n, s in outside.items()])}")
+    if choked := choked_valves(state):
+        print(f"Choked, so that a lower outlet pressure would pass no more: {some(choked)}")
     if state.cut_off:
         print(f"Shut in, and shown at the pressure beside them: {some(state.cut_off)}")
 
@@ -76,8 +79,8 @@ def note_fast_gas(site: Site, state: State) -> None:
         if isinstance(link, Pipe):
             outlet = site.node_index[link.to_node if flow > 0 else link.from_node]
             at = state.pressure[outlet], state.temperature[outlet]
-            speed = abs(flow) / (state.gas.density(*at) * math.pi * link.diameter**2 / 4)
-            if speed > _FASTEST_MACH * state.gas.speed_of_sound(*at):
+            speed = abs(flow) / (state.density[outlet] * math.pi * link.diameter**2 / 4)
+            if speed > _FASTEST_MACH * state.gas_at(outlet).speed_of_sound(*at):
                 fast[link.id] = speed
     if fast:
         speeds = [
