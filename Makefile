@@ -5,6 +5,8 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check
 INSTALL := $(PIP) install -q --no-compile -c requirements.lock
 KERNELS := $(shell find twin -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
 INPUTS := pyproject.toml requirements.lock setup.py $(KERNELS)
+# Large libraries that the demo never loads. `make install` adds them.
+DEFERRED := torch|matplotlib|pyarrow|pyproj
 COMMA := ,
 
 .PHONY: demo test check install servers up lock
@@ -40,15 +42,15 @@ $(VENV)/.tools: requirements.lock
 	$(INSTALL) setuptools Cython
 	touch $@
 
-# All but torch, which only `twin train` loads. The kernels compile while the libraries arrive.
+# The kernels compile while the libraries arrive.
 $(VENV)/.demo: $(VENV)/.tools $(INPUTS)
 	@$(MAKE) --no-print-directory --jobs 2 $(VENV)/.libraries $(VENV)/.wheel
 	$(INSTALL) --no-deps --force-reinstall $(VENV)/wheel/*.whl
 	touch $@
 
 $(VENV)/.libraries: $(VENV)/.tools pyproject.toml
-	$(BIN)/python -c "import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
-		print(*(name for name in project['dependencies'] if not name.startswith('torch')), sep='\n')" > $@.txt
+	$(BIN)/python -c "import re, tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+		print(*(name for name in project['dependencies'] if not re.match('$(DEFERRED)', name)), sep='\n')" > $@.txt
 	$(INSTALL) -r $@.txt
 	touch $@
 

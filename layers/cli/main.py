@@ -75,5 +75,7 @@ def main() -> None:
         build_app(*words[:1])(prog_name="twin")
     except (TwinError, OSError) as error:
         sys.exit(f"error: {error}")
+    except ModuleNotFoundError as error:  # `make demo` leaves out the largest libraries.
+        sys.exit(f"error: this needs {error.name}, which is not installed: run `make install`")
     except KeyboardInterrupt:  # While the command is still being imported.
         sys.exit(130)

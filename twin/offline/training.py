@@ -13,7 +13,7 @@ from twin.compressor.hybrid.bpnn import INPUTS, OUTPUT_SCALE, OUTPUTS, Bpnn, Exa
 from twin.compressor.hybrid.memory import Memory
 from twin.compressor.hybrid.weights import Weights, WeightStore
 from twin.compressor.observer import Observation, Observer
-from twin.errors import InputError, TwinError
+from twin.errors import InputError
 from twin.gas import make_gas
 from twin.gas.live import LiveGas
 from twin.model import Board
@@ -125,10 +125,7 @@ def _thinned(rows: np.ndarray) -> np.ndarray:
 
 def _descend(examples: Examples, epochs: int, progress: Progress, name: str) -> Bpnn:
     """Adam on squared error plus L2. An error beyond 5 % counts linearly: it is a wild point."""
-    try:
-        import torch
-    except ModuleNotFoundError:
-        raise TwinError("training needs torch: run `make install` or `pip install torch`") from None
+    import torch
 
     torch.set_num_threads(1)
     centre = np.median(examples.inputs, axis=0)
