@@ -1,5 +1,8 @@
+import re
 import signal
 import subprocess
+import sys
+from pathlib import Path
 
 import httpx
 
@@ -20,3 +23,10 @@ def test_ctrl_c_stops_the_demo_cleanly(twin):
     assert demo.returncode == 0
     assert "Simulated time" in screen
     assert "Traceback" not in screen
+
+
+def test_the_demo_loads_none_of_the_libraries_that_make_demo_leaves_out():
+    makefile = (Path(__file__).parents[2] / "Makefile").read_text()
+    deferred = re.search(r"^DEFERRED := (.*)", makefile, re.MULTILINE)[1].split("|")
+    script = f"import sys, layers.cli.commands.demo; print(*sys.modules.keys() & {deferred})"
+    assert subprocess.check_output([sys.executable, "-c", script]).split() == []

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from datetime import datetime
 
 from rich.console import Console, Group
@@ -13,25 +12,24 @@ from rich.text import Text
 
 from device_sim.demo_script import DURATION, SCRIPT
 from layers.application.site_access import Json
+from layers.service.demo import Playing
 from layers.service.raised import raised_alerts
-from layers.service.site import SiteService
 from twin.display import display_unit, show
-from twin.site import Site
 
 _REFRESH = 0.25
 _COLOURS = {"advisory": "cyan", "warning": "yellow", "critical": "bold red"}
 
 
 class DemoScreen:
-    def __init__(self, site: Site, service: SiteService, start: float, url: str) -> None:
-        self._site, self._service, self._start, self._url = site, service, start, url
+    def __init__(self, playing: Playing) -> None:
+        self._site, self._service, self._start, self._url, self._finished = playing
         self._console = Console(stderr=True, markup=False, highlight=False, emoji=False)
         self._told: set[str] = set()
 
-    def show(self, finished: Callable[[], bool]) -> None:
+    def show(self) -> None:
         """Tells of each event once, above a status that is redrawn in place."""
         with Live(console=self._console, auto_refresh=False, redirect_stdout=False) as live:
-            while not finished():
+            while not self._finished():
                 elapsed = max(self._service.model_time - self._start, 0.0)
                 self._tell_news(elapsed)
                 live.update(self._status(elapsed), refresh=True)
