@@ -10,6 +10,7 @@ import re
 from functools import lru_cache
 
 from twin.names import words
+from twin.text import CODE_PAGES, UNDECODED, in_code_page
 
 OPC_DA_GOOD = range(192, 256)
 """The low byte of an OPC DA quality: 0 to 63 are bad, and 64 to 127 uncertain."""
@@ -74,6 +75,9 @@ def says_good(text: str) -> bool | None:
 
     OPC puts the verdict first and its reason after it, so the first known word decides.
     """
+    if UNDECODED.search(text):
+        said = {says_good(in_code_page(text, page)) for page in CODE_PAGES} - {None}
+        return said.pop() if len(said) == 1 else None
     parts = words(text)
     if "".join(parts) in _GOOD:
         return True

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import logging
 import re
+from collections.abc import Collection, Iterable
+from itertools import islice
 
 from twin.errors import InputError, Problem
 
@@ -30,3 +32,19 @@ def quoted(text: object) -> str:
     """A user's text for a message: short, and with control characters spelled out."""
     words = UNDECODED.sub("?", str(text))
     return repr(words if len(words) <= 60 else words[:57] + "...")
+
+
+def shortened(names: Collection[str], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    rest = len(names) - most
+    return ", ".join(islice(names, most)) + f" and {rest} more" * (rest > 0)
+
+
+def listed(texts: Collection[str], most: int = 5) -> str:
+    return shortened([quoted(text) for text in texts], most)
+
+
+def encoding_hint(texts: Iterable[str]) -> str:
+    """The end of a message about `texts`, if some could not be decoded."""
+    undecoded = any(UNDECODED.search(text) for text in texts)
+    return ". The file is not UTF-8: name its code page with --encoding" * undecoded

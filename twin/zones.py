@@ -53,6 +53,7 @@ _LONG_NAME = re.compile(
     r"|[a-z]+(?=[ _](?:standard|daylight|summer)))(?:[ _](?:standard|daylight|summer|prevailing))?"
     r"[ _]time\b|\bstandard[ _]time|\b(?:winter|normal)zeit"
 )
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")
 _STATED = re.compile(
     # Windows lists a zone that has summer time as "(UTC+01:00) Amsterdam, Berlin".
     rf"(?i)\((?:utc|gmt)[-+][\d:]+\) [a-z].*|(?<![a-z/]){PLACE}"
@@ -125,18 +126,20 @@ def zone_of_many_times(name: str, home: tzinfo) -> tzinfo:
 def zone_in(text: str, *, prose: bool = False) -> str:
     """The name of a zone in a heading such as "Time (EST)", or nothing.
 
-    In `prose` an abbreviation must be in capitals, and have three letters or more.
+    In `prose` an abbreviation must be in capitals. PT is more often a pressure transmitter than
+    Pacific time, so a name of two letters counts only in brackets, and none before a number.
     """
     text = text[:300].replace("−", "-")
     if found := _STATED.search(text) or _LONG_NAME.search(text):
         return found[0]
-    for word in re.findall(r"[A-Z]+(?![a-z])|[^\W\d_A-Z]+|[A-Z][^\W\d_A-Z]+", text):
-        name = word.lower()
+    for found in _WORD.finditer(text):
+        word, name = found[0], found[0].lower()
         if name in ("utc", "gmt", "北京时间"):
             return word
-        if (name in _HOURS or name in _ALL_YEAR) and (
-            (word.isupper() and len(word) > 2) if prose else (word.isupper() or len(word) > 2)
-        ):
+        known = name in _HOURS or name in _ALL_YEAR
+        if not known or (prose and not word.isupper()) or re.match(r"[-_]?\d", text[found.end() :]):
+            continue
+        if (len(word) > 2 and name not in _ALL_YEAR) or re.search(rf"[(\[]{word}[)\]]", text):
             return word
     return ""
 

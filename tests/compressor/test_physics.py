@@ -83,7 +83,7 @@ def test_curves_are_read_in_si_with_efficiency_in_per_cent(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ("6000,3600,50,0.78\n6000,5400,,0.8\n6000,7200,38,0.7\n", "line 3.*head_kj_kg"),
+        ("6000,3600,50,0.78\n6000,5400,,0.8\n6000,7200,38,0.7\n", "line 3.*head needs"),
         ("6000,3600,50,0.78\n6000,5400,46,80\n6000,7200,38,0.7\n", "efficiency 80 is above 1"),
         ("6000,3600,50,0.78\n6000,5400,46,0.8\n", "three or more flows"),
         ("6000,3600,30,0.78\n6000,5400,46,0.8\n6000,7200,58,0.7\n", "head must fall"),

@@ -65,3 +65,16 @@ def test_an_imported_site_solves_as_its_source(twin, saved, tmp_path):
     assert report["assumptions"] == direct["assumptions"]
     assert "# well is held at" in (tmp_path / "site.toml").read_text()
     assert twin.json("solve", tmp_path / "site.toml")["nodes"] == direct["nodes"]
+
+
+def test_check_shows_how_a_history_is_read_and_doubts_its_unit(twin, saved):
+    site = saved(LINE, "site.toml")
+    history = saved("Time (UTC),Outlet,State\n2026-03-14 10:00,1190,3\n2026-03-14 10:01,0,4\n")
+    named = ("--column", "Outlet=PT-101", "--column", "State=quality", "--good", "2,3")
+    report = twin.json("check", site, "--history", history, *named)["history"]
+    read = report["sensors"]["PT-101"]
+    assert (read["good"], read["bad"], read["quality_columns"]) == (0, 1, ["'State'"])
+    assert read["zone"].startswith("UTC") and report["first_time"] == 1773482400
+    assert "give --unit PT-101=psig" in report["warnings"][0]
+    done = twin("check", site, "--history", history, *named, "--unit", "PT-101=psig")
+    assert "psig as barg" in " ".join(done.stdout.split()) and "warning" not in done.stdout

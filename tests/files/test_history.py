@@ -150,7 +150,7 @@ def test_what_is_left_out_is_said(saved, caplog):
         (wide(["1.77348E+09"] * 3), "lost its last digits"),
         (wide(["13/01/2026", "14/01/2026", "01/15/2026"]), "line 4"),
         (wide(minutes("2026-03-29 02:0{}")), "--timezone"),
-        (f"time,PT-1,time,FT-1\n{ISO[0]},1,{ISO[1]},2\n", "each hold times"),
+        (f"time,PT-1,calibrated,FT-1\n{ISO[0]},1,{ISO[1]},2\n", "each hold times"),
         (LONG.replace("192", "1"), "whether 0 or 1 is good"),
         (f"time,sensor,value\n{ISO[0]},X,1\n", "no row is of a sensor"),
         ("PT-1,FT-1\n1,2\n", "no column holds times"),
@@ -178,6 +178,7 @@ def test_long_files_stream_with_progress(saved, monkeypatch, shuffled):
         assert right == count and shares["reading"] == 1 and shares["checking"] > 0.5
         return peak
 
+    peak_memory(300)  # fills the caches
     assert peak_memory(6000) < 2 * peak_memory(1200)
 
 

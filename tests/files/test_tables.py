@@ -5,6 +5,7 @@ import pytest
 
 from tests.files.sites import refusal
 from twin.files.csv_out import write_csv
+from twin.files.tables.curves import read_curves
 from twin.files.tables.table import TableOptions, read_table
 from twin.names import Names
 from twin.units import find_unit
@@ -173,3 +174,57 @@ def test_failed_writing_keeps_the_old_file(saved):
     with pytest.raises(ZeroDivisionError):
         write_csv(path, ["x"], ([1 / n] for n in (1, 0)))
     assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "test,inlet_pressure_barg,flow\na,2,1\n",
+        ",barg,\ntest,inlet_pressure,flow\na,2,1\n",
+        "test,inlet_pressure,flow\nName,At the inlet,Metered\nUnit,barg,\na,2,1\n",
+        "test,inlet_pressure,flow,Pressure unit\na,2,1,barg\n",
+        "test,inlet_pressure,flow,Einheit\na,2,1,barg\n",
+        "test,inlet_pressure (barg),flow\na,2,1\nMin,2,1\nAverage,2,1\nChecked by: the day shift\n",
+    ],
+)
+def test_units_and_footers_wherever_they_stand(saved, text):
+    assert read(saved(text)) == [("a", 2e5, 1)]
+
+
+def test_options_name_columns_and_units(saved):
+    path = saved("Pressures in barg\ntest,P1,flow\na,2,1\n")
+    named = {"P1": "inlet_pressure"}
+    assert "--unit 'inlet_pressure=barg'" in refusal(read, path, columns=named)
+    assert read(path, columns=named, units={"inlet_pressure": "barg"}) == [("a", 2e5, 1)]
+    assert "--column names 'P2'" in refusal(read, path, columns={"P2": "inlet_pressure"})
+
+
+def test_columns_that_are_never_asked_for_are_named(saved, caplog):
+    rows = read_table(saved("value,positon,comment\n1,2,x\n"), columns=["value"])
+    assert [row.number("position") for row in rows] == [None]
+    assert "left out: 'positon'; did you mean 'position'?" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "Drehzahl [1/min];Volumenstrom [m³/s];Förderhöhe [kJ/kg];Wirkungsgrad [%]\n"
+        "6000;1;49,03325;80",
+        "N,Inlet flow,Polytropic head,Eff\nrpm,m3/min,m,%\n6000,60,5000,80",
+        "speed_rpm,flow_acfm,polytropic_head_ft,efficiency\n6000,2118.88,16404.2,0.8",
+    ],
+)
+def test_curves_as_makers_head_them(saved, head):
+    assert read_curves(saved(head)) == (pytest.approx((100, 1, 49_033.25, 0.8), rel=1e-5),)
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [
+        ("SPEED,RATE,HEAD,EFFICIENCY", "flow has no unit"),
+        ("speed,flow (Sm3/h),head (m),efficiency", "unknown unit 'Sm3/h'"),
+        ("speed,flow (m3/h),isentropic head (m),efficiency", "no column 'head'"),
+    ],
+)
+def test_curves_of_other_quantities_are_refused(saved, header, words):
+    assert words in refusal(read_curves, saved(f"{header}\n6000,3600,5000,0.8\n"))

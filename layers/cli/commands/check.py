@@ -3,27 +3,39 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from layers.cli.common import JsonOption, SiteArgument, print_json
 from layers.cli.options.connections import connection_options
+from layers.cli.options.tables import with_history_options
+from layers.cli.output.history_review import print_review
 from layers.cli.output.steady import note_fast_gas, outside_limits, print_warnings
 from layers.data.mqtt.broker import Broker
 from twin.diagnosis.observability import unobservable
 from twin.display import show
-from twin.errors import SolveError
+from twin.errors import InputError, SolveError
+from twin.files.history.review import review_history
 from twin.files.site_file import load_site
+from twin.files.tables.options import TableOptions
 from twin.hydraulics import Hydraulics, State
+from twin.hydraulics.metering import Metering
 from twin.site import Site
 
 _LOCAL_BROKER = Broker.from_url("mqtt://127.0.0.1:1883")
 
 
 @connection_options
+@with_history_options
 def command(
     source: SiteArgument,
+    options: TableOptions,
+    history: Annotated[
+        Path | None, typer.Option(help="Also show how this recorded file will be read.")
+    ] = None,
     listening: Annotated[
         bool, typer.Option("--listen", help="Also show what arrives, and what it maps to.")
     ] = False,
@@ -33,15 +45,23 @@ def command(
     json: JsonOption = False,
 ) -> None:
     """Check a site file, solve it, and say what its sensors cannot observe."""
+    if not history and replace(options, progress=None) != TableOptions():
+        raise InputError("the options for reading a file need --history FILE")
     site = load_site(source)
     try:
-        state = Hydraulics(site).steady()
+        hydraulics = Hydraulics(site)
+        state = hydraulics.steady()
     except SolveError as error:
         raise SolveError(f"{source} has no steady state: {error}", error.assets) from None
     note_fast_gas(site, state)
     report = _report(site, state)
     if not json:
         _print_report(site, state, report)
+    if history:
+        nominal = Metering(site).read(state, hydraulics.inputs(), state.gas)
+        report["history"] = review_history(history, site, options, nominal)
+        if not json:
+            print_review(site, report["history"])
     if listening:
         from layers.cli.listen import listen, print_traffic
 

@@ -28,7 +28,7 @@ from twin.files.tables.options import TableOptions
 @with_history_options
 def command(
     source: SiteArgument,
-    file: Annotated[Path, typer.Argument(help="Readings over time: CSV or .xlsx, wide or long.")],
+    file: Annotated[Path, typer.Argument(help="Readings over time: CSV, a workbook or Parquet.")],
     options: TableOptions,
     broker: Broker | None = None,
     influx: InfluxTarget | None = None,

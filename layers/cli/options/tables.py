@@ -11,7 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from layers.cli.options.flags import Command, with_flags
-from twin.files.tables.options import DateOrder, DecimalMark, RepeatedHour, TableOptions
+from twin.errors import InputError
+from twin.files.tables.options import DateOrder, DecimalMark, RepeatedHour, TableOptions, ValuesAre
 
 _TABLE_FLAGS = {
     "encoding": Annotated[
@@ -21,8 +22,28 @@ _TABLE_FLAGS = {
         DecimalMark | None, typer.Option(help="The decimal mark, if the file does not show it.")
     ],
     "sheet": Annotated[str | None, typer.Option(help="The sheet to read from a workbook.")],
+    "column": Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="HEADING=WHAT",
+            help="What a column, named by heading or number, holds: a sensor's id, or time, sensor,"
+            " value, quality, unit, zone or ignore. May be repeated.",
+        ),
+    ],
+    "unit": Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=UNIT", help="The file's unit for a sensor or column. May be repeated."
+        ),
+    ],
+    "good": Annotated[
+        str | None,
+        typer.Option(
+            metavar="MARKS", help="The quality marks that are good, such as 0,133,80-100."
+        ),
+    ],
 }
-_TIME_FLAGS = {
+_HISTORY_FLAGS = {
     "date_order": Annotated[
         DateOrder | None, typer.Option(help="The order in dates such as 03/04/2026.")
     ],
@@ -31,6 +52,16 @@ _TIME_FLAGS = {
     ],
     "repeated_hour": Annotated[
         RepeatedHour | None, typer.Option(help="How to read the hour that autumn repeats.")
+    ],
+    "values": Annotated[
+        ValuesAre | None,
+        typer.Option(
+            help="Whether values are raw, so that each sensor's scale and offset apply; already"
+            " scaled to its unit; or in SI."
+        ),
+    ],
+    "field": Annotated[
+        str | None, typer.Option(help="The field to read, where a sensor's rows have several.")
     ],
 }
 
@@ -41,17 +72,34 @@ def with_table_options(command: Command) -> Command:
 
 
 def with_history_options(command: Command) -> Command:
-    """As `with_table_options`, and with the flags for times."""
-    return with_flags(command, "options", _TABLE_FLAGS | _TIME_FLAGS, _options)
+    """As `with_table_options`, and with the flags for recorded history."""
+    return with_flags(command, "options", _TABLE_FLAGS | _HISTORY_FLAGS, _options)
 
 
 @contextmanager
-def _options(**chosen: Any) -> Iterator[TableOptions]:
+def _options(
+    column: list[str] | None, unit: list[str] | None, good: str | None, **chosen: Any
+) -> Iterator[TableOptions]:
     progress = _Progress()
     try:
-        yield TableOptions(**chosen, progress=progress)
+        yield TableOptions(
+            **chosen,
+            columns=_pairs("--column", column, "'Outlet pressure=PT-101'"),
+            units=_pairs("--unit", unit, "PT-101=psig"),
+            good=[mark.strip() for mark in good.split(",")] if good else (),
+            progress=progress,
+        )
     finally:
         progress.clear()
+
+
+def _pairs(flag: str, given: list[str] | None, example: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in given or ():
+        name, _, meaning = (part.strip() for part in text.rpartition("="))
+        if not name or not meaning or pairs.setdefault(name, meaning) != meaning:
+            raise InputError(f"{flag} {text!r} is not as in {flag} {example}, once for each name")
+    return pairs
 
 
 class _Progress:

@@ -1,248 +1,151 @@
-"""The two layouts of a recorded file: which cells of a row are which sensor's reading."""
+"""What the wide and the long layout of a recorded file have in common."""
 
 from __future__ import annotations
 
-import re
 from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Collection, Iterable
-from itertools import islice
-from pathlib import Path
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 
-from twin.files.tables.numbers import looks_numeric
-from twin.files.tables.options import TableOptions
-from twin.files.tables.table import Table, split_heading
-from twin.names import Names, keyword
+from twin.errors import InputError
+from twin.files.history.channel import Channel
+from twin.files.history.header_rows import HeaderRows
+from twin.files.history.sensor_names import Named, SensorNames
+from twin.files.history.sorting import Record
+from twin.files.history.stamps import Stamp, has_clock, is_time
+from twin.files.history.stated_zone import check_footer_zones
+from twin.files.history.time_column import TimeColumn
+from twin.files.tables.cells import is_blank
+from twin.files.tables.headed import Table
+from twin.files.tables.headings import is_unheaded, role_of
+from twin.files.tables.quality import settle
+from twin.files.tables.sample import Sample
+from twin.names import did_you_mean, folded
 from twin.site import Site
-from twin.site.sensors import Sensor
-from twin.text import UNDECODED, notes, quoted, refuse
+from twin.text import listed, notes, quoted, refuse, shortened
+from twin.zones import find_zone
 
 Values = dict[str, float | None]
 
-_LONG_HEADINGS = {
-    "sensor": ("sensor", "sensor_id", "tag", "tag_name", "tagname", "point", "name", "id"),
-    "value": ("value", "reading", "val"),
-    "quality": ("quality", "status"),
-    "unit": ("unit", "units", "uom"),
-}
-_LONG_SCORE = 1e9
-_GOOD = re.compile(r"|good\w*|ok|true|valid|normal|19[2-9]|2[01]\d")
-_MAX_KINDS = 1000
-
-
-def find_layout(path: Path, site: Site, options: TableOptions) -> Layout:
-    sensors = _Sensors(site)
-
-    def score(cells: list[str]) -> float:
-        if {"sensor", "value"} <= _long_columns(cells).keys():
-            return _LONG_SCORE
-        others = [c for c in cells if not sensors.find(c) and not sensors.find(split_heading(c)[0])]
-        is_data = any(
-            looks_numeric(cell) or re.match(r"\d+[-/.:]\w+[-/.:]\d", cell) for cell in others
-        )
-        named = len(cells) - len(others)
-        # "Tag: PT-101" above the table is less of a header than "Time, PT-101".
-        has_time = any(re.search("^$|time|date", keyword(cell)) for cell in others)
-        return named and (named + has_time / 2) / (_LONG_SCORE if is_data else 1)
-
-    table = Table(path, options, score, site.atmosphere)
-    rating = score(table.header)
-    if rating >= _LONG_SCORE:
-        return _Long(table, sensors)
-    if rating >= 1:
-        return _Wide(table, sensors)
-    raise refuse(
-        table.place,
-        f"no header names a sensor of the site ({_listed(site.sensor_by_id) or 'it has none'})."
-        " Give a time column and one column for each sensor, or the columns time, sensor, value"
-        + _encoding_hint(table.header),
-    )
-
-
-class _Sensors:
-    """A site's sensors by id, or by gateway tag where the tag's values need no scaling."""
-
-    def __init__(self, site: Site) -> None:
-        tags = Counter(sensor.tag for sensor in site.sensors)
-        self.by_name = {
-            s.tag: s
-            for s in site.sensors
-            if s.tag and tags[s.tag] == 1 and (s.scale, s.offset) == (1, 0)
-        } | site.sensor_by_id
-        self.names = Names(self.by_name)
-
-    def find(self, text: str) -> Sensor | None:
-        return self.by_name.get(self.names.find(text) or "")
+QUALITY_OF = "\n"
+"""Before a sensor's id in a record: its values are bad (None) or good from this time on."""
+MAX_KINDS = 1000
 
 
 class Layout(ABC):
-    """Reads the values of a row. `words` counts what stood in the place of a good number."""
+    """Reads the rows of a table. `words` counts what stood in the place of a good number."""
 
-    free_columns: list[int]
+    name: str
+    has_quality_rows = False
+    _unused_are = "are not used"
 
-    def __init__(self, table: Table, sensors: _Sensors) -> None:
-        self.table, self._sensors = table, sensors
+    def __init__(self, table: Table, site: Site, names: SensorNames, rows: HeaderRows) -> None:
+        self.table, self.site, self.names, self._header_rows = table, site, names, rows
+        self.sample = Sample(table)
         self.words: Counter[str] = Counter()
+        self.channels: list[Channel] = []
+        self.times: list[TimeColumn] = []
+        self.given_units: dict[str, str] = {}
+        for name, unit in table.options.units.items():
+            if not (sensor := names.find(name)):
+                hint = did_you_mean(name, site.sensor_by_id)
+                raise refuse("--unit", f"{site.name} has no sensor {quoted(name)}{hint}")
+            self.given_units[sensor.id] = unit
+        self._unused: set[int] = set()
+        self._empty: list[int] = []
+        self._doubt = ""
 
     @abstractmethod
-    def series(self, cells: list[str]) -> str:
-        """What the rows have in common that follow one another in time."""
+    def survey(self, cells: list[str], line: int) -> Collection[int]:
+        """Sees a row in the first pass, and gives its times."""
 
     @abstractmethod
-    def survey(self, cells: list[str]) -> None:
-        """Sees each row in the first pass."""
+    def has_values(self, cells: list[str]) -> bool: ...
 
     @abstractmethod
-    def prepare(self, time_columns: Collection[int | None]) -> None:
+    def records(self) -> Iterator[Record]:
+        """The second pass."""
+
+    @abstractmethod
+    def times_of(self, channel: Channel) -> TimeColumn: ...
+
+    @abstractmethod
+    def _shows_point(self) -> bool:
+        """Whether some value would be impossible if its point marked thousands."""
+
+    def prepare(self) -> None:
         """Settles what the first pass has shown, and tells the user what is left out."""
+        table = self.table
+        for channel in self.channels:
+            if is_blank(channel.unit):
+                channel.unit = self._header_rows.by_sensor.get(channel.sensor.id, "")
+            channel.prepare(self.given_units.get(channel.sensor.id, ""))
+        settle(dict.fromkeys(channel.quality for channel in self.channels if channel.quality))
+        table.numbers.shows_point = self._shows_point
+        for times in self.times:
+            times.restart()
+        if not table.options.timezone:
+            check_footer_zones(table, self.times[0].zone)
+        unused = self._unused.difference(self._empty)
+        hint = self.names.hint(table.header[column] for column in unused)
+        table.name_columns_left_out(f"columns that {self._unused_are} are", unused, hint)
+        if self._doubt:
+            notes.warning(f"{table.path}: {self._doubt}")
 
-    @abstractmethod
-    def values(self, cells: list[str], line: int) -> Values: ...
+    def mark_bad(self, word: str) -> None:
+        self.words[word if word in self.words or len(self.words) < MAX_KINDS else "others"] += 1
 
-    def _mark_bad(self, word: str) -> None:
-        self.words[word if word in self.words or len(self.words) < _MAX_KINDS else "others"] += 1
-
-
-class _Wide(Layout):
-    def __init__(self, table: Table, sensors: _Sensors) -> None:
-        super().__init__(table, sensors)
-        self._columns = {c: sensors.by_name[n] for n, c in table.columns(sensors.names).items()}
-        self._quality: dict[int, _Quality] = {}
-        self.free_columns = [c for c in range(len(table.header)) if c not in self._columns]
-        for column in list(self.free_columns):
-            marks = re.fullmatch(r"(?i)(.*?)[\s_.:(]*(?:quality|status)\)?", table.header[column])
-            if marks and (owners := self._marked_by(column, marks[1])):
-                self._quality |= dict.fromkeys(owners, _Quality(table, column))
-                self.free_columns.remove(column)
-
-    def _marked_by(self, column: int, name: str) -> list[int]:
-        """The columns that a quality column speaks for: the one it names, or else follows."""
-        if name:
-            return [c for c, sensor in self._columns.items() if sensor is self._sensors.find(name)]
-        several = self.table.header.count(self.table.header[column]) > 1
-        return [
-            c for c in self._columns if c == column - 1 and (several or len(self._columns) == 1)
-        ]
-
-    def series(self, cells: list[str]) -> str:
-        return ""
-
-    def survey(self, cells: list[str]) -> None:
-        for quality in self._quality.values():
-            quality.survey(cells)
-
-    def prepare(self, time_columns: Collection[int | None]) -> None:
-        for quality in self._quality.values():
-            quality.settle()
-        headings = [self.table.header[c] for c in self.free_columns if c not in time_columns]
-        if unused := list(filter(None, headings)):
-            notes.warning(
-                f"{self.table.place}: columns that are no sensor of the site are left out:"
-                f" {_listed(unused)}{_encoding_hint(unused)}"
+    def _sure_names(self, named: Mapping[str, Named]) -> dict[str, Named]:
+        """Drops the inferred matches that have a rival, as North/PT-1 has in South/PT-1 or PT-1."""
+        rivals = defaultdict(set)
+        for text, match in named.items():
+            if match.role == "value":
+                rivals[match.sensor.id].add(folded(text))
+        sure = {t: m for t, m in named.items() if not m.inferred or len(rivals[m.sensor.id]) < 2}
+        values = {text: match for text, match in sure.items() if match.role == "value"}
+        if read := [f"{quoted(t)} as {m.sensor.id}" for t, m in values.items() if m.inferred]:
+            notes.warning(f"{self.table.path}: reading {shortened(read)}")
+        if doubtful := [text for text in named if text not in sure]:
+            self._doubt = (
+                f"names that have a rival for the same sensor are left out: {listed(doubtful)}."
+                " Give the right one as the sensor's `tag` in the site file"
             )
+        return sure
 
-    def values(self, cells: list[str], line: int) -> Values:
-        values: Values = {}
-        for column, sensor in self._columns.items():
-            if not cells[column]:
-                continue
-            number = self.table.number(cells, column, line, sensor.unit)
-            quality = self._quality.get(column)
-            word = cells[column] if number is None else quality and quality.objection(cells)
-            if word:
-                self._mark_bad(word)
-            values[sensor.id] = None if word else number
-        return values
+    def _no_sensor(self, cause: str) -> InputError:
+        return refuse(self.table.path, self._doubt or cause)
 
+    def _leave_out(self, columns: Collection[int]) -> None:
+        """A column with no heading is named only if it turns out to hold something."""
+        headings = self.table.headings
+        self._unused = {
+            column
+            for column in columns
+            if role_of(headings[column]) != "description"
+            and not (is_unheaded(headings[column]) and self.sample.counts_rows(column))
+        }
+        self._empty = [column for column in self._unused if not self.table.header[column]]
 
-class _Long(Layout):
-    def __init__(self, table: Table, sensors: _Sensors) -> None:
-        super().__init__(table, sensors)
-        columns = _long_columns(table.header)
-        self._sensor, self._value = columns["sensor"], columns["value"]
-        self._unit = columns.get("unit")
-        self._quality = _Quality(table, columns["quality"]) if "quality" in columns else None
-        self._found: dict[str, Sensor | None] = {}
-        self.free_columns = [c for c in range(len(table.header)) if c not in columns.values()]
+    def _survey_unused(self, cells: list[str]) -> None:
+        self._empty = [column for column in self._empty if not cells[column]]
 
-    def series(self, cells: list[str]) -> str:
-        return cells[self._sensor]
+    def _time_column(self, stamp: Stamp) -> TimeColumn:
+        about = [text for column in stamp.columns for text in self._header_rows.about(column)]
+        return TimeColumn(self.table, stamp, self.sample, find_zone(self.site.timezone), about)
 
-    def survey(self, cells: list[str]) -> None:
-        name = cells[self._sensor]
-        if name not in self._found:
-            sensor = self._sensors.find(name)
-            if sensor or len(self._found) < len(self._sensors.by_name) + 100 * _MAX_KINDS:
-                self._found[name] = sensor
-        if self._quality:
-            self._quality.survey(cells)
-
-    def prepare(self, time_columns: Collection[int | None]) -> None:
-        unknown = [name for name, sensor in self._found.items() if sensor is None]
-        listed = _listed(unknown) + _encoding_hint(unknown)
-        if len(unknown) == len(self._found):
-            raise refuse(self.table.path, f"no row is of a sensor of the site; it has {listed}")
-        if unknown:
-            notes.warning(f"{self.table.path}: rows of unknown sensors are left out: {listed}")
-        if self._quality:
-            self._quality.settle()
-
-    def values(self, cells: list[str], line: int) -> Values:
-        sensor = self._found.get(cells[self._sensor])
-        objection = self._quality and self._quality.objection(cells)
-        if sensor is None or not (cells[self._value] or objection):
-            return {}
-        stated = "" if self._unit is None else cells[self._unit]
-        number = self.table.number(cells, self._value, line, sensor.unit, stated)
-        if number is None or objection:
-            self._mark_bad(objection or cells[self._value])
-            return {sensor.id: None}
-        return {sensor.id: number}
-
-
-class _Quality:
-    """A column of quality marks. Zero is bad beside OPC DA's 192, and good in OPC UA."""
-
-    def __init__(self, table: Table, column: int) -> None:
-        self._table, self._column = table, column
-        self._seen: set[str] = set()
-        self._good: set[str] = set()
-
-    def survey(self, cells: list[str]) -> None:
-        if len(self._seen) < _MAX_KINDS:
-            self._seen.add(cells[self._column])
-
-    def settle(self) -> None:
-        if {"0", "1"} <= self._seen:
-            raise refuse(
-                f"{self._table.place}, column {quoted(self._table.header[self._column])}",
-                "systems differ on whether 0 or 1 is good: write Good and Bad",
-            )
-        self._good = {mark for mark in self._seen if _GOOD.fullmatch(keyword(mark))} | {"1"}
-        if not any(mark.isdigit() for mark in self._good & self._seen):
-            self._good.add("0")
-
-    def objection(self, cells: list[str]) -> str:
-        mark = cells[self._column]
-        return "" if mark in self._good else f"quality {mark}"
-
-
-def _long_columns(header: list[str]) -> dict[str, int]:
-    headings = [keyword(split_heading(heading)[0]) for heading in header]
-    return {
-        role: headings.index(name)
-        for role, names in _LONG_HEADINGS.items()
-        for name in reversed(names)
-        if name in headings
-    }
-
-
-def _listed(names: Collection[str]) -> str:
-    return ", ".join(map(quoted, islice(names, 5))) + f" and {len(names) - 5} more" * (
-        len(names) > 5
-    )
-
-
-def _encoding_hint(names: Iterable[str]) -> str:
-    undecoded = any(UNDECODED.search(name) for name in names)
-    return ". The file is not UTF-8: name its code page with --encoding" * undecoded
+    def _check_has_clock(
+        self, times: TimeColumn, series: Callable[[list[str]], Hashable] | None
+    ) -> None:
+        """Refuses rows that share a bare date while an unused column may have their hour."""
+        column, rows = times.stamp.date, self.sample.rows
+        if times.stamp.parts.keys() - {"zone"} or any(has_clock(row[column]) for row in rows):
+            return
+        seen: dict[Hashable, list[str]] = {}
+        for cells in rows:
+            earlier = seen.setdefault((cells[column], series and series(cells)), cells)
+            differing = [other for other in self._unused if earlier[other] != cells[other]]
+            if differing and is_time(cells[column]):
+                raise refuse(
+                    self.table.place,
+                    f"several rows have the date {quoted(cells[column])} and no time of day: name"
+                    f" the column that has it, as with --column {min(differing) + 1}=hour",
+                )

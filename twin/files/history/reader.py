@@ -12,16 +12,14 @@ from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 
-from twin.files.history.layout import Layout, Values, find_layout
+from twin.files.history.layout import QUALITY_OF, Layout, Values
+from twin.files.history.opening import ROWS_PER_REPORT, Opened, open_history
 from twin.files.history.sorting import Record, in_time_order
-from twin.files.history.time_column import TimeColumn
 from twin.files.tables.options import NO_OPTIONS, TableOptions
 from twin.scan import Scan
 from twin.site import Site
 from twin.text import notes, quoted, refuse
 from twin.times import NS
-
-_ROWS_PER_REPORT = 64
 
 
 def read_history(
@@ -32,15 +30,13 @@ def read_history(
     Values are in their sensors' units. A status word or a bad quality gives None, and an empty
     cell gives nothing.
     """
-    layout = find_layout(Path(path), site, options)
-    times = TimeColumn(layout.table, layout.free_columns, site.timezone, options)
-    layout.table.take_units_row(times.is_time)
-    count, ordered = _survey(layout, times, options)
-    layout.prepare(times.columns)
-    records: Iterable[Record] = (
-        (time_ns, line, layout.values(cells, line))
-        for time_ns, line, cells in times.rows(layout.series)
-    )
+    return readings_of(open_history(Path(path), site, options))
+
+
+def readings_of(opened: Opened) -> Iterator[tuple[int, Values]]:
+    layout, count, ordered = opened
+    options = layout.table.options
+    records: Iterable[Record] = layout.records()
     if not ordered:
         records = in_time_order(_reported(records, count, "sorting", options))
     return _merged(_reported(records, count, "reading", options), layout)
@@ -61,31 +57,21 @@ def _possible(values: Values, site: Site) -> dict[str, float]:
     return good
 
 
-def _survey(layout: Layout, times: TimeColumn, options: TableOptions) -> tuple[int, bool]:
-    """How many rows there are, and whether their times never fall."""
-    count, ordered, last = 0, True, 0
-    for count, (time_ns, _, cells) in enumerate(times.rows(layout.series), 1):
-        ordered, last = ordered and time_ns >= last, time_ns
-        layout.survey(cells)
-        if options.progress and count % _ROWS_PER_REPORT == 0:
-            options.progress("checking", layout.table.sheet.share_read)
-    if not count:
-        raise refuse(layout.table.place, "there are no rows under the header")
-    return count, ordered
-
-
 def _reported(
     records: Iterable[Record], count: int, stage: str, options: TableOptions
 ) -> Iterator[Record]:
     for done, record in enumerate(records, 1):
         yield record
-        if options.progress and (done % _ROWS_PER_REPORT == 0 or done == count):
+        if options.progress and done % ROWS_PER_REPORT == 0:
             options.progress(stage, done / count)
+    if options.progress:
+        options.progress(stage, 1)
 
 
 def _merged(records: Iterable[Record], layout: Layout) -> Iterator[tuple[int, Values]]:
     """Joins the rows of each time. A sensor's first number at a time is the one that counts."""
     clashes, first_clash, any_number = 0, "", False
+    failed: set[str] = set()
     for time_ns, rows in groupby(records, itemgetter(0)):
         merged: Values = next(rows)[2]
         for _, line, values in rows:  # noqa: B031 - the first row was taken just above
@@ -95,6 +81,8 @@ def _merged(records: Iterable[Record], layout: Layout) -> Iterator[tuple[int, Va
                 elif value is not None and value != merged[sensor]:
                     clashes += 1
                     first_clash = first_clash or f"{layout.table.sheet.place(line)}: {sensor}"
+        if layout.has_quality_rows:
+            _apply_quality_rows(merged, failed, layout)
         if merged:
             any_number = any_number or any(value is not None for value in merged.values())
             yield time_ns, merged
@@ -106,9 +94,25 @@ def _merged(records: Iterable[Record], layout: Layout) -> Iterator[tuple[int, Va
     _report_words(layout.table.path, layout.words, any_number)
 
 
+def _apply_quality_rows(values: Values, failed: set[str], layout: Layout) -> None:
+    """A quality that is recorded as a tag of its own holds until its next row."""
+    for key in [key for key in values if key.startswith(QUALITY_OF)]:
+        sensor = key.removeprefix(QUALITY_OF)
+        if values.pop(key) is None:
+            failed.add(sensor)
+            values.setdefault(sensor, None)
+        else:
+            failed.discard(sensor)
+    for sensor in failed & values.keys():
+        values[sensor] = None
+        layout.mark_bad("bad in their rows of quality")
+
+
 def _report_words(path: Path, words: Counter[str], any_number: bool) -> None:
     listed = ", ".join(f"{quoted(word)} ({count})" for word, count in words.most_common(5))
     if not any_number:
-        raise refuse(path, f"holds no good reading of any sensor{': only ' * bool(words)}{listed}")
+        only = f": only {listed}" * bool(words)
+        hint = ". If such a mark means good, give it with --good" * ("'quality " in listed)
+        raise refuse(path, f"holds no good reading of any sensor{only}{hint}")
     if words:
         notes.warning(f"{path}: {words.total()} readings are marked bad, mostly as {listed}")

@@ -6,6 +6,7 @@ import heapq
 import tempfile
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from operator import itemgetter
 from typing import IO
 
 import orjson
@@ -15,6 +16,7 @@ Record = tuple[int, int, dict[str, float | None]]
 
 RUN_VALUES = 200_000
 _BLOCKS_IN_RUN = 200
+_ORDER = itemgetter(0)
 
 
 def in_time_order(records: Iterable[Record]) -> Iterator[Record]:
@@ -25,9 +27,9 @@ def in_time_order(records: Iterable[Record]) -> Iterator[Record]:
             run.append(record)
             size += len(record[2]) + 3
             if size >= RUN_VALUES:
-                runs.append(_read_run(spool, _write_run(spool, sorted(run))))
+                runs.append(_read_run(spool, _write_run(spool, sorted(run, key=_ORDER))))
                 run, size = [], 0
-        yield from heapq.merge(*runs, sorted(run))
+        yield from heapq.merge(*runs, sorted(run, key=_ORDER), key=_ORDER)
 
 
 def _write_run(spool: IO[bytes], run: list[Record]) -> list[tuple[int, int]]:

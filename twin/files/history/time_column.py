@@ -3,119 +3,207 @@
 from __future__ import annotations
 
 import re
-import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 from datetime import date, timedelta, tzinfo
 from decimal import Decimal
-from itertools import islice
+from operator import itemgetter
+from typing import Any
 
-from twin.files.tables.options import TableOptions
-from twin.files.tables.table import Table, split_heading
-from twin.names import keyword
+from twin.files.history.stamps import Stamp, share_of_day, time_of_day, written
+from twin.files.history.stated_zone import column_zone, zone_in_cell
+from twin.files.tables.cells import is_blank
+from twin.files.tables.headed import Table
+from twin.files.tables.headings import role_of
+from twin.files.tables.sample import Sample
 from twin.text import quoted, refuse
-from twin.times import (
-    DATE_ORDERS,
-    NS,
-    Written,
-    find_zone,
-    from_epoch,
-    instants,
-    possible_days,
-    split_time,
-)
+from twin.times import DATE_ORDERS, NS, Written, from_epoch, instants, possible_days
 
-_TIME_HEADING = re.compile(r"(date_?)?time(_?stamp)?(_\w+)?|date|ts|t|epoch")
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d[\d:.,]*\s*([ap]m)?\s*(z|[-+][\d:]+)?", re.IGNORECASE)
-_SERIAL_DAYS = range(25_569, 80_000)
-_SERIAL_EPOCH = date(1899, 12, 30)
-_EARLIEST_EPOCH = 10**8
-_SAMPLE_ROWS = 5
+_PLAUSIBLE_EPOCH = range(788_918_400 * NS, 2_398_377_600 * NS)  # 1995 to 2045
+_DATE_AND_HOUR = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])")
+_DATE_PATTERN = re.compile(r"(?i)\b(dd?|tt|jj)[-/.]mm?[-/.]|\b(mm?)[-/.]dd?[-/.]|\by+[-/.]mm?[-/.]")
+_PART_NS = {"minute": (60 * NS, 60), "second": (NS, 61), "millisecond": (10**6, 1000)}
 
 
 class TimeColumn:
-    """Finds the times among the `free` columns of a table, in one column or as date and time."""
+    """Reads the time that a `stamp` gives each row. `about` is what header rows say of it."""
 
-    def __init__(self, table: Table, free: list[int], zone: str, options: TableOptions) -> None:
-        self._table, self._options = table, options
-        self._column, self._clock_column = _find_columns(table, free)
-        heading = keyword(table.header[self._column]).split("_")
-        in_utc = "utc" in heading or "gmt" in heading
-        offset = re.search(r"(?i)(?:utc|gmt) ?([-+][\d:]+)", table.header[self._column])
-        stated = offset[1] if offset else "UTC" if in_utc else zone
+    def __init__(
+        self, table: Table, stamp: Stamp, sample: Sample, home: tzinfo, about: Sequence[str]
+    ) -> None:
+        self._table, self.stamp, self._options = table, stamp, table.options
+        headings = [table.headings[column] for column in stamp.columns]
+        said = [*(table.header[column] for column in stamp.columns), *about]
+        self.zone, self._zone_source = column_zone(table, said, home)
+        self._order: str | None = self._options.date_order or _order_in(said)
+        self._is_epoch = role_of(headings[0]) == "epoch" or "epoch" in headings[0].lower()
+        texts = [text for text in sample.cells(stamp.date) if text[0].isdigit()]
+        self._ends_in_hour = not self._is_epoch and all(map(_DATE_AND_HOUR.fullmatch, texts))
+        self._cells = itemgetter(*stamp.columns)
+        self._latest: tuple[Any, int, int] = (None, 0, 0)
+        self._first = sample.rows[0]
+        self.restart()
+        if re.search("(?i)gas.?(day|date|tag)", headings[0]) and stamp.parts.keys() - {"zone"}:
+            raise refuse(
+                table.place,
+                f"a gas day need not start at midnight; if {table.name(stamp.date)} holds"
+                f" calendar dates, give --column {stamp.date + 1}=date",
+            )
+
+    def describe_zone(self) -> str:
         try:
-            self._zone: tzinfo = find_zone(options.timezone or stated)
+            first = self._written(self._first)
+        except ValueError:
+            first = Written("", 0, None)
+        if not isinstance(first, Written):
+            return "UTC, counted from 1970"
+        if first.zone or first.offset_s is not None:
+            return "the zone that each row gives"
+        return f"{self.zone}, as {self._zone_source} has it"
+
+    def restart(self) -> None:
+        """Before each pass through the file."""
+        self._passes: dict[str, tuple[int, bool]] = {}
+
+    def at(self, cells: list[str], line: int, series: str = "") -> int:
+        """The row's time in nanoseconds. Rows of one `series` are in the order of time."""
+        key, first, second = self._latest
+        try:
+            if (latest := self._cells(cells)) != key:
+                key, first, second = self._latest = latest, *self._instants(cells)
+            choice = self._options.repeated_hour
+            if choice == "in-order":
+                return self._in_order(series, first, second)
+            if first == second or choice:
+                return second if choice == "second" else first
+            raise ValueError(
+                f"{quoted(self._text(cells))} is in the repeated hour when the clocks go back in"
+                f" {self.zone}, so it is ambiguous: give --repeated-hour in-order if the"
+                " rows run through the hour twice, else first or second; or give"
+                " --timezone +01:00 or the like if the file keeps one offset all year"
+            )
         except ValueError as error:
-            raise refuse(table.place, str(error)) from None
-        self._order: str | None = options.date_order
-        self.columns = {self._column, self._clock_column}
+            hint = ": give the file's zone with --timezone" * bool(
+                re.search("go forward|may be UTC", str(error))
+            )
+            raise refuse(self._table.cell_place(line, self.stamp.date), f"{error}{hint}") from None
 
-    def is_time(self, cells: list[str]) -> bool:
-        """Whether the row has a time, or is at least an attempt at one."""
-        return any(letter.isdigit() for letter in cells[self._column])
-
-    def rows(self, series: Callable[[list[str]], str]) -> Iterator[tuple[int, int, list[str]]]:
-        """(time, line, cells) of each row. Rows of one `series` are in the order of time."""
-        passes = _RepeatedHours()
-        text, first, second = None, 0, 0
-        for line, cells in self._table.rows():
-            try:
-                if (latest := self._text(cells)) != text:
-                    text, (first, second) = latest, self._instants(latest)
-                if self._options.repeated_hour == "in-order":
-                    yield passes.choose(series(cells), first, second), line, cells
-                elif first == second or self._options.repeated_hour == "first":
-                    yield first, line, cells
-                elif self._options.repeated_hour == "second":
-                    yield second, line, cells
-                else:
-                    raise ValueError(
-                        f"{quoted(text)} is in the repeated hour when the clocks go back in"
-                        f" {self._zone}, so it is ambiguous: give --repeated-hour in-order if the"
-                        " rows run through the hour twice, else first or second; or give"
-                        " --timezone +01:00 or the like if the file keeps one offset all year"
-                    )
-            except ValueError as error:
-                hint = ": give the file's zone with --timezone" * ("go forward" in str(error))
-                raise refuse(self._table.cell_place(line, self._column), f"{error}{hint}") from None
+    def _in_order(self, series: str, first: int, second: int) -> int:
+        """Tells the two passes through a repeated hour apart, by where the clock turns back."""
+        last, rising = self._passes.get(series, (-1, True))
+        if first <= last <= second:
+            chosen = second if rising else first
+        else:
+            rising = last < first
+            chosen = first if rising else second
+        self._passes[series] = chosen, rising
+        return chosen
 
     def _text(self, cells: list[str]) -> str:
-        text = cells[self._column]
-        if self._clock_column is not None:
-            text = f"{text.removesuffix(' 00:00:00')} {cells[self._clock_column]}"
-        return text if text.isascii() else unicodedata.normalize("NFKC", text)
+        return " ".join(cells[column] for column in sorted(self.stamp.columns))
 
-    def _instants(self, text: str) -> tuple[int, int]:
-        if not text:
-            raise ValueError("the row has no time")
-        written = _written(text)
-        if not isinstance(written, Written):
-            if re.search(r"^\d[.,]?\d{0,6}[eE]", text):
-                raise ValueError(f"{quoted(text)} is an epoch time that has lost its last digits")
-            return (from_epoch(written),) * 2
-        days = possible_days(written.date)
+    def _instants(self, cells: list[str]) -> tuple[int, int]:
+        parts = self._written(cells)
+        if not isinstance(parts, Written):
+            return (self._from_epoch(parts, cells),) * 2
+        days = possible_days(parts.date)
         if not self._order and (len(days) < len(DATE_ORDERS) or len(set(days.values())) > 1):
             self._order = self._settle_order()
         day = days.get(self._order or "dmy")
         if day is None:
-            raise ValueError(f"{quoted(text)} is not a date in the order {self._order}")
-        return instants(day, written, self._zone)
+            text = quoted(self._text(cells))
+            raise ValueError(f"{text} is not a date in the order {self._order}")
+        return instants(day, parts, self.zone)
+
+    def _from_epoch(self, number: Decimal, cells: list[str]) -> int:
+        text = cells[self.stamp.date]
+        if re.search(r"^\d[.,]?\d{0,6}[eE]", text):
+            raise ValueError(f"{quoted(text)} is an epoch time that has lost its last digits")
+        time_ns = from_epoch(number)
+        if time_ns not in _PLAUSIBLE_EPOCH and not self._is_epoch:
+            year = (date(1970, 1, 1) + timedelta(seconds=time_ns // NS)).year
+            raise ValueError(
+                f"{quoted(text)} is in {year} if it counts from 1970; if it does,"
+                f" give --column {self.stamp.date + 1}=epoch"
+            )
+        return time_ns + self._small_parts(cells) if self.stamp.parts else time_ns
+
+    def _written(self, cells: list[str]) -> Written | Decimal:
+        text, parts = cells[self.stamp.date], self.stamp.parts
+        if not text:
+            raise ValueError("the row has no time")
+        if self._ends_in_hour and len(text) == 10 and text.isdigit():
+            text += "00"
+        if not parts:
+            return written(text)
+        part = {kind: cells[column] for kind, column in parts.items()}
+        if "month" in part and "year" in part:
+            text = f"{_full_year(part['year'])}-{part['month']}-{text}"
+        elif "year" in part and text.isdigit() and 0 < int(text) <= 366:
+            text = str(date(int(_full_year(part["year"])), 1, 1) + timedelta(int(text) - 1))
+        half = f" {part['half']}" if part.get("half") else ""
+        clock = self._clock(part, half)
+        day = written(text + ("" if clock else half))
+        if not isinstance(day, Written):
+            return day
+        if clock and not day.clock_ns:
+            offset = day.offset_s if clock.offset_s is None else clock.offset_s
+            day = Written(day.date, clock.clock_ns, offset, clock.zone or day.zone)
+        if "zone" in part and not day.zone and day.offset_s is None and not self._options.timezone:
+            day = day._replace(zone=zone_in_cell(part["zone"], self._table.header[parts["zone"]]))
+        return day._replace(clock_ns=day.clock_ns + self._small_parts(cells))
+
+    def _clock(self, part: dict[str, str], half: str) -> Written | None:
+        if "clock" in part:
+            return time_of_day(part["clock"] + half)
+        if "fraction" in part:
+            if not re.fullmatch(r"0?[.,]\d+|\d[.,]\d+[eE]-\d\d?|[01]", part["fraction"]):
+                raise ValueError(f"{quoted(part['fraction'])} is not a fraction of a day")
+            return Written("", share_of_day(Decimal(part["fraction"].replace(",", "."))), None)
+        if "digits" in part:
+            heading = self._table.headings[self.stamp.parts["digits"]].lower()
+            width = 6 if "hhmmss" in heading else 4 if "hhmm" in heading else 0
+            text = re.sub(r"(\d\d)(?=\d)", r"\1:", part["digits"].zfill(width))
+            return time_of_day(text + half)
+        if "hour" in part:
+            hour = re.fullmatch(r"(?i)(?:he ?)?(\d\d?)(?:[.,]0+| ?h)?", part["hour"])
+            if not hour:
+                raise ValueError(f"{quoted(part['hour'])} is not an hour")
+            if hour[1] == "24":
+                said = "hours run to 24, so each is read as the time at which it ends"
+                self._table.note("hour 24", f"{self._table.place}: {said}")
+            return time_of_day(f"{hour[1]}:00{half}")
+        return None
+
+    def _small_parts(self, cells: list[str]) -> int:
+        total = 0
+        for kind, column in self.stamp.parts.items():
+            if kind in _PART_NS and not is_blank(text := cells[column].replace(",", ".")):
+                size, limit = _PART_NS[kind]
+                if not re.fullmatch(r"\d{1,4}(\.\d*)?", text) or float(text) >= limit:
+                    raise ValueError(
+                        f"{quoted(text)} is not a {kind}; if the column is no part of the time,"
+                        f" give --column {column + 1}=ignore"
+                    )
+                total += int(Decimal(text) * size)
+        return total
 
     def _settle_order(self) -> str:
         """The one order of day, month and year in which every date of the file can be read."""
+        table, column = self._table, self.stamp.date
         dates: dict[str, int] = {}
         orders = set(DATE_ORDERS)
-        for line, cells in self._table.rows():
+        for line, cells in table.rows():
             try:
-                written = _written(self._text(cells))
-                if not isinstance(written, Written) or written.date in dates:
+                parts = self._written(cells)
+                if not isinstance(parts, Written) or parts.date in dates:
                     continue
-                left = orders & possible_days(written.date).keys()
+                left = orders & possible_days(parts.date).keys()
             except ValueError:
                 continue
             if not left:
-                cause = f"{quoted(written.date)} has day and month in another order than rows above"
-                raise refuse(self._table.cell_place(line, self._column), cause)
-            dates[written.date], orders = line, left
+                cause = f"{quoted(parts.date)} has day and month in another order than rows above"
+                raise refuse(table.cell_place(line, column), cause)
+            dates[parts.date], orders = line, left
         # In 30/01/26, 31/01/26 it is the day that moves from row to row, and not the year.
         if len({text[:2] for text in dates}) > len({text[-2:] for text in dates}):
             orders = orders - {"ymd"} or orders
@@ -127,68 +215,15 @@ class TimeColumn:
                     for order, day in readings.items()
                 )
                 cause = f"the date {quoted(text)} is ambiguous, and no other row shows the order"
-                raise refuse(self._table.cell_place(line, self._column), f"{cause}: give {choices}")
+                raise refuse(table.cell_place(line, column), f"{cause}: give {choices}")
         return min(orders)
 
 
-class _RepeatedHours:
-    """Tells the two passes through a repeated hour apart, by where the clock turns back."""
-
-    def __init__(self) -> None:
-        self._last: dict[str, tuple[int, bool]] = {}
-
-    def choose(self, series: str, first: int, second: int) -> int:
-        last, rising = self._last.get(series, (-1, True))
-        if first <= last <= second:
-            chosen = second if rising else first
-        else:
-            rising = last < first
-            chosen = first if rising else second
-        self._last[series] = chosen, rising
-        return chosen
+def _order_in(texts: Sequence[str]) -> str | None:
+    """The order that a heading such as "Date (dd/mm/yyyy)" spells out."""
+    found = next(filter(None, map(_DATE_PATTERN.search, texts)), None)
+    return found and ("dmy" if found[1] else "mdy" if found[2] else "ymd")
 
 
-def _written(text: str) -> Written | Decimal:
-    """As `split_time`, and with a spreadsheet's count of days as a local time."""
-    written = split_time(re.sub(r"^(\d+),(\d+([eE]\+?\d+)?)$", r"\1.\2", text[:100]))
-    if isinstance(written, Written) or written >= _EARLIEST_EPOCH:
-        return written
-    if int(written) not in _SERIAL_DAYS:
-        raise ValueError(f"{quoted(text)} is neither an epoch time nor a spreadsheet's date")
-    seconds = written % 1 * 86_400
-    precision = max(Decimal(86_400).scaleb(int(written.as_tuple().exponent)) / 2, Decimal("0.002"))
-    seconds = round(seconds, 0 if abs(seconds - round(seconds)) <= precision else 3)
-    return Written(str(_SERIAL_EPOCH + timedelta(int(written))), int(seconds * NS), None)
-
-
-def _is_time(text: str) -> bool:
-    try:
-        written = _written(unicodedata.normalize("NFKC", text))
-        return not isinstance(written, Written) or bool(possible_days(written.date))
-    except ValueError:
-        return False
-
-
-def _find_columns(table: Table, free: list[int]) -> tuple[int, int | None]:
-    sample = [cells for _, cells in islice(table.rows(), _SAMPLE_ROWS)]
-    if not sample:
-        raise refuse(table.place, "there are no rows under the header")
-    headings = {column: keyword(split_heading(table.header[column])[0]) for column in free}
-    named = [column for column in free if _TIME_HEADING.fullmatch(headings[column])]
-    clocks = [c for c in free if any(_TIME_OF_DAY.fullmatch(cells[c]) for cells in sample)]
-    timed = [c for c in free if any(_is_time(cells[c]) for cells in sample)]
-    written = [c for c in timed if any(re.search(r"\d[-/: ]|\..+\.", row[c]) for row in sample)]
-    found = [c for c in timed if c in named] or written or [c for c in timed if c == 0] or named[:1]
-    if not found:
-        raise refuse(table.place, "no column holds times: head one with 'time'")
-    if len(found) > 1:
-        found = [c for c in found if headings[c] in ("time", "timestamp")] or found
-    if len(found) > 1:
-        listed = " and ".join(str(column + 1) for column in found)
-        raise refuse(
-            table.place,
-            f"columns {listed} each hold times: head only the right one 'time', or if each sensor"
-            " has its own times, use the columns time, sensor, value",
-        )
-    bare_dates = all(":" not in cells[found[0]].removesuffix(" 00:00:00") for cells in sample)
-    return found[0], clocks[0] if clocks and bare_dates and clocks[0] != found[0] else None
+def _full_year(text: str) -> str:
+    return f"20{text}" if len(text) == 2 else text

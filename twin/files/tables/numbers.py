@@ -12,8 +12,8 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
+from twin.files.tables.cells import Exact
 from twin.files.tables.options import DecimalMark
-from twin.files.tables.sheets import Exact
 from twin.text import notes, quoted
 
 _SURVEYED_ROWS = 2000
@@ -33,7 +33,13 @@ _TO_FLOAT = {
 
 
 class NumberReader:
-    """Reads the numbers of one table. `rows` is called at most once, and only if there is doubt."""
+    """Reads the numbers of one table. `rows` is called at most once, and only if there is doubt.
+
+    A caller that knows what the numbers measure sets `shows_point`: whether one of them would be
+    impossible if its point marked thousands.
+    """
+
+    shows_point: Callable[[], bool] | None = None
 
     def __init__(
         self,
@@ -78,19 +84,28 @@ class NumberReader:
         marks = shown.get(column) or set().union(*shown.values())
         if len(marks) == 1:
             return next(iter(marks))
-        usual = "comma" if self._delimiter == ";" else "point"
-        if not marks and own == usual and (own == "point" or column not in whole_numbers):
-            return own
-        if not marks and self._delimiter == ";" and column not in whole_numbers:
-            notes.warning(
-                f"{self._source}: {text} is read with a decimal point;"
-                " if the point marks thousands, give --decimal comma"
-            )
+        if not marks and self._is_usual(text, own, column in whole_numbers):
             return own
         raise ValueError(
             f"{text} may be {text.replace(',', '.')} or {text[:-4]}{text[-3:]}, and the other"
             " numbers do not tell: give --decimal point or --decimal comma"
         )
+
+    def _is_usual(self, text: str, own: DecimalMark, beside_whole_numbers: bool) -> bool:
+        """Whether the mark is a decimal one, where no other number of the file shows that."""
+        if own == "comma":
+            return self._delimiter == ";" and not beside_whole_numbers
+        if self._delimiter in (",", ""):
+            return True
+        if self.shows_point:
+            return self.shows_point()
+        if self._delimiter != ";" or beside_whole_numbers:
+            return False
+        notes.warning(
+            f"{self._source}: {text} is read with a decimal point;"
+            " if the point marks thousands, give --decimal comma"
+        )
+        return True
 
     @cached_property
     def _survey(self) -> tuple[dict[int, set[DecimalMark]], set[int]]:
@@ -108,6 +123,10 @@ class NumberReader:
                     if len(marks) == 1:
                         shown.setdefault(column, set()).add(marks[0])
         return shown, whole_numbers
+
+
+def may_be_thousands(text: str) -> bool:
+    return "." in text and bool(_AMBIGUOUS.fullmatch(text))
 
 
 def looks_numeric(text: str) -> bool:

@@ -1,4 +1,4 @@
-"""Rows of text cells from a CSV file or a workbook, before anything is known of their meaning."""
+"""Rows of text cells from CSV, a workbook or Parquet, before anything is known of their meaning."""
 
 from __future__ import annotations
 
@@ -12,6 +12,9 @@ from datetime import time, timedelta
 from pathlib import Path
 from typing import Protocol
 
+from twin.errors import InputError
+from twin.files.formats import binary_format, structured_format
+from twin.files.tables.cells import Exact
 from twin.files.tables.options import TableOptions
 from twin.files.text import detect_encoding, read_bytes
 from twin.names import Names
@@ -25,14 +28,11 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CELL_ADDRESS = re.compile(rb"""\br\s*=\s*["']([A-Za-z]{0,7})(\d{1,12})["']""")
 
 
-class Exact(str):
-    """A number that a workbook stored as one, so that its point is surely a decimal point."""
-
-
 class Sheet(Protocol):
     """One way to see a file as rows. It can be read again and again."""
 
     name: str
+    kind: str
     delimiter: str
     share_read: float
 
@@ -47,8 +47,18 @@ def open_sheets(path: Path, options: TableOptions) -> list[Sheet]:
     head = read_bytes(path, 4096)
     if head.startswith((_ZIP, _OLD_EXCEL)):
         return _workbook_sheets(path, options.sheet, zipped=head.startswith(_ZIP))
+    if head.startswith(b"PAR1"):
+        from twin.files.tables.parquet import ParquetSheet
+
+        return [ParquetSheet(path)]
+    if other := binary_format(head) or structured_format(path, head):
+        raise _not_a_table(path, other)
     encoding = detect_encoding(head, options.encoding)
     return [_TextSheet(path, encoding, delimiter) for delimiter in _DELIMITERS]
+
+
+def _not_a_table(path: Path, what: str) -> InputError:
+    return refuse(path, f"is {what}, which is not read: a table is CSV, a workbook or Parquet")
 
 
 class _TextSheet:
@@ -56,6 +66,7 @@ class _TextSheet:
 
     def __init__(self, path: Path, encoding: str, delimiter: str) -> None:
         self.path, self.encoding, self.delimiter = path, encoding, delimiter
+        self.kind = f"{encoding} text, with {delimiter!r} between the cells"
         self.share_read = 0.0
 
     def place(self, line: int) -> str:
@@ -95,6 +106,7 @@ class _TextSheet:
 
 class _WorkbookSheet:
     delimiter = ""
+    kind = "a workbook"
 
     def __init__(self, path: Path, name: str, cells: list[list[object]]) -> None:
         self.path, self.name, self._cells = path, name, cells
@@ -145,6 +157,8 @@ def _workbook_sheets(path: Path, wanted: str | None, *, zipped: bool) -> list[Sh
 def _check_size(path: Path) -> None:
     """Refuses a workbook that would not fit in memory, where a sheet is a full rectangle."""
     with zipfile.ZipFile(path) as archive:
+        if not {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
+            raise _not_a_table(path, "a zip archive (unpack it)")
         if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
             limit = MAX_WORKBOOK_BYTES // 2**20
             raise refuse(path, f"unpacks to more than the limit of {limit} MB: save it as CSV")

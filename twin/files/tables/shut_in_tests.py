@@ -18,7 +18,7 @@ from twin.names import did_you_mean
 from twin.site import Site
 from twin.site.elements import Pipe
 from twin.site.sensors import Sensor
-from twin.text import notes, refuse
+from twin.text import notes, quoted, refuse
 from twin.units import find_unit
 
 _PRESSURES = ("inlet_pressure", "outlet_pressure", "shut_in_pressure")
@@ -44,6 +44,9 @@ def read_tests(
     problems: list[Problem] = []
     for row in read_table(path, columns=_COLUMNS, options=options, units=reader.units):
         try:
+            if objection := row.objection(lenient=True):
+                notes.warning(f"{row.place}: the test has {quoted(objection)}, and is left out")
+                continue
             run = reader.run(row)
             if run.name in runs:
                 raise refuse(row.place, f"there is already a test named {run.name!r}")

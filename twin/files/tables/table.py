@@ -4,188 +4,45 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import islice
+from functools import cached_property
 from pathlib import Path
+from typing import Literal
 
-from twin.errors import InputError
-from twin.files.tables.numbers import NumberReader, looks_numeric
+from twin.files.tables.cells import is_blank
+from twin.files.tables.headed import Line, Table, find_name, is_units_row
+from twin.files.tables.headings import (
+    QUALITY_ROLES,
+    hinted_role,
+    is_statistic,
+    name_words,
+    role_of,
+    split_heading,
+)
+from twin.files.tables.numbers import looks_numeric
 from twin.files.tables.options import NO_OPTIONS, TableOptions
-from twin.files.tables.sheets import Sheet, open_sheets
-from twin.files.text import as_western
-from twin.names import Names, did_you_mean, keyword, tidy
-from twin.text import UNDECODED, notes, quoted, refuse
-from twin.units import ATMOSPHERE, Unit, is_unit, stated_unit
+from twin.files.tables.quality import Quality, settle
+from twin.files.tables.sample import Sample
+from twin.files.tables.unit_words import (
+    as_unit,
+    could_measure,
+    looks_like_unit,
+    splits,
+    unbracketed,
+)
+from twin.names import Names, did_you_mean
+from twin.text import listed, quoted, refuse
+from twin.units import Unit
 
-__all__ = ["Row", "Table", "TableOptions", "read_table"]
+__all__ = ["Row", "Table", "TableOptions", "read_table", "split_heading"]
 
-HEADER_LINES = 200
-_NAME_AND_UNIT = re.compile(r"(.+?)\s*[(\[]([^\[\]]*)[)\]]")
-_NUMBER_AND_UNIT = re.compile(r"([-+−]?[\d.,' ]+(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*)")
-_TOTALS = frozenset({"total", "totals", "grand total", "sum", "average", "mean"})
-_NO_VALUE = frozenset({"", "n_a", "na", "#n_a", "nan", "null", "none", "–", "—"})
+Aliases = Mapping[str, Callable[[str], bool]]
+"""By name, a test of whether a heading is another word for it."""
 
-
-def split_heading(heading: str) -> tuple[str, str]:
-    """The name and the unit in a heading such as "PT-101 (barg)". The unit may be empty."""
-    match = _NAME_AND_UNIT.fullmatch(heading) if len(heading) < 300 else None
-    return (match[1], match[2].strip()) if match else (heading, "")
-
-
-class Table:
-    """The rows under a header. `score` rates a row as the header; the best one near the top wins.
-
-    With no row rated above zero, the widest is taken, so that the caller can say what it lacks.
-    """
-
-    def __init__(
-        self,
-        path: Path,
-        options: TableOptions,
-        score: Callable[[list[str]], float],
-        atmosphere: float = ATMOSPHERE,
-    ) -> None:
-        self.path, self._atmosphere = path, atmosphere
-        self.sheet, self._header_line, self.header = _find_header(path, options, score)
-        self.place = self.sheet.place(self._header_line)
-        self._first_line = self._header_line + 1
-        self._units = [split_heading(heading)[1] for heading in self.header]
-        self._row_units = [""] * len(self.header)
-        self._numbers = NumberReader(
-            lambda: (cells for _, cells in self.rows()),
-            self.sheet.delimiter,
-            options.decimal,
-            str(path),
-        )
-        self._noted: set[str] = set()
-
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row of data with its line, stripped and as wide as the header."""
-        width = len(self.header)
-        total: tuple[int, list[str]] | None = None
-        for line, raw in self.sheet.rows():
-            cells = _stripped(raw)
-            first = next(filter(None, cells), "")
-            remark = first.startswith(("#", "```")) and not any(cells[1:])
-            if line < self._first_line or not first or remark or cells[:width] == self.header:
-                continue
-            if len(cells) != width:
-                cells = self._fitted(cells, line)
-            if total:
-                yield total
-            is_total = first[0].isalpha() and first.lower().rstrip(":") in _TOTALS
-            total = (line, cells) if is_total else None
-            if not total:
-                yield line, cells
-        if total:
-            self.note("total", f"{self.sheet.place(total[0])}: the row of totals is left out")
-
-    def _fitted(self, cells: list[str], line: int) -> list[str]:
-        width = len(self.header)
-        if any(cells[width:]):
-            hint = " (a decimal comma needs quotes, or semicolons between the cells)"
-            raise refuse(
-                self.sheet.place(line),
-                f"has {len(cells)} cells, but the header has {width}"
-                + (hint if self.sheet.delimiter == "," else ""),
-            )
-        if any(self.header[len(cells) :]):
-            self.note(
-                "short",
-                f"{self.sheet.place(line)}: has only {len(cells)} of {width} cells;"
-                " in such rows the last columns are taken as empty",
-            )
-        return (cells + [""] * width)[:width]
-
-    def columns(self, names: Names) -> dict[str, int]:
-        """Where each of `names` stands in the header, for those that do."""
-        found: dict[str, int] = {}
-        for column, heading in enumerate(self.header):
-            if name := names.find(heading):
-                self._units[column] = ""
-            elif not (name := names.find(split_heading(heading)[0])):
-                continue
-            if name in found:
-                raise refuse(
-                    self.place, f"columns {found[name] + 1} and {column + 1} are both {name!r}"
-                )
-            found[name] = column
-        return found
-
-    def take_units_row(self, is_data: Callable[[list[str]], bool] | None = None) -> None:
-        """Takes the first row as the columns' units, if it has no number.
-
-        Without `is_data` to tell it from a row of words, every cell must look like a unit.
-        """
-        for line, cells in islice(self.rows(), 1):
-            bare = [cell[1:-1].strip() if cell[:1] in ("(", "[") else cell for cell in cells]
-            strange = [
-                c for n, c in enumerate(bare) if not _is_blank(c) and not self._is_unit(c, n)
-            ]
-            if not any(map(looks_numeric, cells)) and not (is_data(cells) if is_data else strange):
-                self._first_line = line + 1
-                self._row_units = bare
-
-    def number(
-        self, cells: list[str], column: int, line: int, wanted: Unit | None, stated: str = ""
-    ) -> float | None:
-        """The number in a cell, in the unit `wanted`, or None if the cell holds anything else.
-
-        The file may state another unit: after the number, as `stated`, or for the whole column.
-        """
-        text = cells[column]
-        try:
-            number = self._numbers.read(text, column)
-            if number is None:
-                with_unit = _NUMBER_AND_UNIT.fullmatch(text[:100])
-                if not with_unit or not self._is_unit(with_unit[2], column):
-                    return None
-                number, stated = self._numbers.read(with_unit[1].strip(), column), with_unit[2]
-            stated = stated or self._units[column] or self._row_units[column]
-            if number is None or not stated:
-                return number
-            return self._converted(number, as_western(stated) or stated, wanted, column)
-        except ValueError as error:
-            raise refuse(self.cell_place(line, column), str(error)) from None
-
-    def _converted(self, number: float, stated: str, wanted: Unit | None, column: int) -> float:
-        if _is_blank(stated):
-            return number
-        if wanted:
-            return wanted.convert(number, stated_unit(stated, wanted, self._atmosphere))
-        if self._ends_name(stated, column):
-            return number
-        if stated == "%":
-            return number / 100
-        raise ValueError(f"this column cannot be given the unit {quoted(stated)}")
-
-    def _is_unit(self, text: str, column: int) -> bool:
-        return is_unit(as_western(text) or text) or self._ends_name(text, column)
-
-    def _ends_name(self, unit: str, column: int) -> bool:
-        """Whether the heading already says this unit, as flow_m3_h says m3/h."""
-        return keyword(split_heading(self.header[column])[0]).endswith(f"_{keyword(unit)}")
-
-    def text(self, cells: list[str], column: int, line: int) -> str:
-        text = cells[column]
-        if not UNDECODED.search(text):
-            return tidy(text)
-        place, western = self.cell_place(line, column), as_western(text)
-        advice = "name the file's code page with --encoding (such as cp1251 or gbk)"
-        if western is None:
-            raise refuse(place, f"the text is not UTF-8: {advice}, or save it as UTF-8")
-        read = f"{place}: not UTF-8, so read as Windows-1252, {quoted(western)}"
-        self.note("encoding", f"{read}; if that is wrong, {advice}")
-        return tidy(western)
-
-    def cell_place(self, line: int, column: int) -> str:
-        heading = self.header[column]
-        return f"{self.sheet.place(line)}, column {quoted(heading) if heading else column + 1}"
-
-    def note(self, kind: str, message: str) -> None:
-        """Tells the user of the first case of each `kind`."""
-        if kind not in self._noted:
-            self._noted.add(kind)
-            notes.warning(message)
+_HEADER_ROWS = 4
+_TOTALS = frozenset({
+    "total", "totals", "grand total", "sum", "average", "mean", "avg", "summe", "gesamt",
+    "mittelwert", "moyenne", "promedio", "totale", "итого", "合计",
+})  # fmt: skip
 
 
 class Row:
@@ -205,34 +62,163 @@ class Row:
         return found or self._table.text(self._cells, column, self._line)
 
     def number(
-        self, name: str, *, unit: Unit | None = None, status_words: bool = False
+        self, name: str, *, unit: Unit | None = None, status_words: bool = False, of: str = ""
     ) -> float | None:
         """The cell's number, or None if it is empty or marked as missing (n/a, NaN, a dash).
 
-        `unit` is for a column whose unit differs from row to row. Text that is no number is
-        refused, unless `status_words` lets words such as Bad stand for no value.
+        `unit` is for a column whose unit differs from row to row, and `of` is then the name by
+        which the user can state this row's. Text that is no number is refused, unless
+        `status_words` lets words such as Bad stand for no value.
         """
         column = self._columns.find(name)
         if column is None:
             return None
-        table, cell = self._table, self._cells[column]
-        stated = self.text("unit") if unit else ""
         wanted = unit or self._columns.units.get(name)
-        number = table.number(self._cells, column, self._line, wanted, stated)
-        if number is None and not _is_blank(cell) and (not status_words or looks_numeric(cell[0])):
-            raise refuse(table.cell_place(self._line, column), f"{quoted(cell)} is not a number")
+        stated = self._stated_unit(name, of or name, column, wanted, alone=bool(unit))
+        number = self._table.number(self._cells, column, self._line, wanted, stated)
+        self._check_is_number(number, column, status_words)
         return number
+
+    def quantity(self, name: str) -> tuple[float | None, str]:
+        """The cell's number as it stands, and the unit that the file gives it, if any."""
+        column = self._columns.find(name)
+        if column is None:
+            return None, ""
+        number, own = self._table.quantity(self._cells, column, self._line)
+        self._check_is_number(number, column, status_words=False)
+        stated = own or self._stated_unit(name, name, column, None, alone=False)
+        return number, "" if is_blank(stated) else stated
+
+    def objection(self, *, lenient: bool = False) -> str:
+        """The quality mark that makes this row bad, if it has one.
+
+        If `lenient`, a status column of words that say nothing of quality is left out.
+        """
+        quality = self._columns.quality(lenient)
+        return quality.objection(self._cells) if quality else ""
+
+    def _check_is_number(self, number: float | None, column: int, status_words: bool) -> None:
+        cell = self._cells[column]
+        if number is None and not is_blank(cell) and (not status_words or looks_numeric(cell[0])):
+            place = self._table.cell_place(self._line, column)
+            raise refuse(place, f"{quoted(cell)} is not a number")
+
+    def _stated_unit(
+        self, name: str, of: str, column: int, wanted: Unit | None, *, alone: bool
+    ) -> str:
+        table = self._table
+        if given := self._columns.given_unit(of) or self._columns.given_unit(name):
+            return given
+        for beside, own in self._columns.unit_columns(name, column):
+            text = unbracketed(self._cells[beside])
+            if not is_blank(text) and (own or alone or self._is_for(text, wanted, beside)):
+                self._columns.used.add(beside)
+                return text
+        if wanted and is_blank(table.units[column]) and not self._has_own_unit(column):
+            table.check_asides(of, wanted)
+        return table.units[column]
+
+    def _has_own_unit(self, column: int) -> bool:
+        return bool(self._table.quantity(self._cells, column, self._line)[1])
+
+    def _is_for(self, text: str, wanted: Unit | None, beside: int) -> bool:
+        """Whether the one unit of a row of several numbers is that of the number in `wanted`."""
+        if not wanted:
+            return False
+        kinds = self._columns.units.values()
+        if looks_like_unit(text) and not any(could_measure(text, kind) for kind in kinds):
+            place = self._table.cell_place(self._line, beside)
+            raise refuse(place, f"{quoted(text)} fits no column: put each unit in its heading")
+        return could_measure(text, wanted)
 
 
 class _Columns:
-    def __init__(self, table: Table, units: Mapping[str, Unit]) -> None:
-        self.table, self.units = table, units
+    """Finds columns as they are asked for, and knows which never were."""
+
+    def __init__(self, table: Table, units: Mapping[str, Unit], aliases: Aliases) -> None:
+        self.table, self.units, self._aliases = table, units, aliases
+        self.used = set(table.ignored)
         self._found: dict[str, int | None] = {}
+        self._given = Names(table.options.units)
+        self._given_used: set[str | None] = set()
+        self._quality: list[Quality | None] = []
 
     def find(self, name: str) -> int | None:
         if name not in self._found:
-            self._found[name] = self.table.columns(Names([name])).get(name)
+            column = self.table.columns(Names([name])).get(name)
+            self._found[name] = column = self._by_alias(name) if column is None else column
+            self.used |= {column} if column is not None else set()
         return self._found[name]
+
+    def _by_alias(self, name: str) -> int | None:
+        found: dict[str, int] = {}
+        for column, heading in enumerate(self.table.headings):
+            if (
+                name in self._aliases
+                and (unit := _alias_unit(heading, self._aliases[name])) is not None
+            ):
+                self.table.add_column(found, name, column)
+                self.table.state_unit(column, unit, self.table.header_line)
+        return found.get(name)
+
+    def given_unit(self, name: str) -> str:
+        self._given_used.add(key := self._given.find(name))
+        return self.table.options.units[key] if key else ""
+
+    @cached_property
+    def _sample(self) -> Sample:
+        return Sample(self.table)
+
+    @cached_property
+    def _unit_columns(self) -> dict[int, set[str]]:
+        """Each column of units, with the words by which its heading says whose they are."""
+        found = {}
+        for column, heading in enumerate(self.table.headings):
+            role = role_of(heading) or self._sample.role_by_look(column)
+            if role == "unit" and column not in self.used:
+                others = {word for word in name_words(heading) if not role_of(word)}
+                found[column] = others if hinted_role(heading) != role_of(heading) else set()
+        return found
+
+    def unit_columns(self, name: str, column: int) -> list[tuple[int, bool]]:
+        """The columns that may hold the unit of `name`, and whether each is for it alone."""
+        own = {*name_words(name), *name_words(self.table.headings[column])}
+        headed = [c for c, whose in self._unit_columns.items() if whose and whose <= own]
+        bare = [c for c, whose in self._unit_columns.items() if not whose or len(self._found) < 3]
+        if len(bare) > 1:
+            return [(c, True) for c in headed + [c for c in bare if c == column + 1]]
+        return [(c, True) for c in headed] + [(c, False) for c in bare]
+
+    def quality(self, lenient: bool) -> Quality | None:
+        if not self._quality:
+            roles = {
+                column: role
+                for column, heading in enumerate(self.table.headings)
+                if (role := role_of(heading) or self._sample.role_by_look(column)) in QUALITY_ROLES
+                if column not in self.used and self._sample.fits(column, role)
+            }
+            self._quality = [Quality(self.table, roles) if roles else None]
+            if quality := self._quality[0]:
+                for _, cells in self.table.rows():
+                    quality.survey(cells)
+                settle([quality], lenient=lenient)
+                self.used |= quality.roles.keys()
+        return self._quality[0]
+
+    def name_unused(self) -> None:
+        table = self.table
+        unused = [
+            column
+            for column, heading in enumerate(table.headings)
+            if column not in self.used
+            and role_of(heading) != "description"
+            and (heading or self._sample.cells(column))
+        ]
+        absent = [name for name, column in self._found.items() if column is None]
+        hint = next(filter(None, (did_you_mean(table.header[c], absent) for c in unused)), "")
+        table.name_columns_left_out("columns that are not used are", unused, hint)
+        if idle := [name for name in table.options.units if name not in self._given_used]:
+            raise refuse(table.path, f"--unit names {listed(idle)}, which the table does not have")
 
 
 def read_table(
@@ -241,63 +227,113 @@ def read_table(
     columns: Sequence[str],
     options: TableOptions = NO_OPTIONS,
     units: Mapping[str, Unit] | None = None,
+    aliases: Aliases | None = None,
+    others: Literal["named", "quiet"] = "named",
 ) -> Iterator[Row]:
     """The rows of the table whose header has all of `columns`. It has at least one.
 
-    `units` gives the unit in which a column's numbers are wanted. If the file states another, in
-    the heading or in a row under it, they are converted.
+    `units` gives the unit in which a column's numbers are wanted. If the file states another,
+    they are converted. After the last row, the `others` that were never asked for are named.
     """
-    names = Names(columns)
+    names, also = Names(columns), aliases or {}
+
+    def name_in(cell: str) -> str:
+        by_alias = (n for n in columns if n in also and _alias_unit(cell, also[n]) is not None)
+        return find_name(cell, names)[0] or next(by_alias, "")
 
     def score(cells: list[str]) -> int:
-        return len({names.find(c) or names.find(split_heading(c)[0]) for c in cells} - {None})
+        return len({name_in(cell) for cell in cells if not looks_numeric(cell)} - {""})
 
     table = Table(Path(path), options, score)
-    found = table.columns(names)
-    if missing := [name for name in columns if name not in found]:
-        others = [heading for n, heading in enumerate(table.header) if n not in found.values()]
-        causes = [f"no column {name!r}{_near(name, others)}" for name in missing]
+    table.check_named_columns()
+    wanted = _Columns(table, units or {}, also)
+    if missing := [name for name in columns if wanted.find(name) is None]:
+        rest = [heading for n, heading in enumerate(table.header) if n not in wanted.used]
+        causes = [f"no column {name!r}{_near(name, rest)}" for name in missing]
         raise refuse(table.place, f"{'; '.join(causes)}. The table needs {', '.join(columns)}")
-    wanted = _Columns(table, units or {})
-    table.take_units_row()
-    if not any(True for _ in islice(table.rows(), 1)):
+    _take_header_rows(table)
+    _take_footer(table)
+    return _rows(wanted, others == "named")
+
+
+def _alias_unit(heading: str, is_alias: Callable[[str], bool]) -> str | None:
+    """None if the heading is no alias. Otherwise any unit that it ends in, as in head_ft."""
+    bare = split_heading(heading)[0]
+    if is_alias(bare):
+        return ""
+    units = (as_unit(ending) for start, ending in splits(bare) if is_alias(start))
+    return next(filter(None, units), None)
+
+
+def _rows(columns: _Columns, name_others: bool) -> Iterator[Row]:
+    for line, cells in columns.table.rows():
+        yield Row(columns, line, cells)
+    if name_others:
+        columns.name_unused()
+
+
+def _take_header_rows(table: Table) -> None:
+    """Rows of units over or under the header, and the rows of descriptions in between."""
+    above, under = table.rows_above(), []
+    for line, cells in table.rows_under(_HEADER_ROWS):
+        if any(map(looks_numeric, cells)):
+            break
+        under.append((line, cells))
+    while under and not _states_units(table, under[-1][1]):
+        under.pop()
+    table.take_as_header(under)
+    for line, cells in above + under:
+        if _states_units(table, cells) and (line > table.header_line or len(cells) > 2):
+            for column, cell in enumerate(cells[: len(table.header)]):
+                if not (column == 0 and _is_label(cell)):
+                    table.state_unit(column, cell, line)
+        else:
+            table.set_aside(line, cells)
+    table.name_rows_left_out("header rows are", [row for row in under if row[0] in table.asides])
+
+
+def _states_units(table: Table, cells: list[str]) -> bool:
+    if role_of(cells[0]) == "unit" or (_is_label(cells[0]) and is_units_row(cells)):
+        return True
+    bare = list(enumerate(map(unbracketed, cells[: len(table.header)])))
+    return all(is_blank(c) or looks_like_unit(c) or table.is_unit(c, n) for n, c in bare)
+
+
+def _is_label(cell: str) -> bool:
+    return cell == "#" or role_of(cell) == "unit"
+
+
+def _take_footer(table: Table) -> None:
+    """Leaves out the last rows if they are totals, statistics beside totals, or sentences."""
+    footer: list[Line] = []
+    count = 0
+    for line, cells in table.rows():
+        count += 1
+        label = _label(cells)
+        if label in _TOTALS or (label.isalpha() and is_statistic(label)) or _is_sentence(cells):
+            footer.append((line, cells))
+        else:
+            footer = []
+    if not count:
         raise refuse(table.place, "there are no rows under the header")
-    return (Row(wanted, line, cells) for line, cells in table.rows())
+    if _TOTALS.isdisjoint(_label(cells) for _, cells in footer):
+        footer = [row for row in footer if _is_sentence(row[1])]  # a test may well be called "max"
+    if len(footer) < count:
+        for line, cells in footer:
+            table.set_aside(line, cells)
+        table.name_rows_left_out("totals and remarks under the table are", footer)
 
 
-def _is_blank(text: str) -> bool:
-    return keyword(text) in _NO_VALUE
+def _label(cells: list[str]) -> str:
+    return next(filter(None, cells)).lower().rstrip(":")
+
+
+def _is_sentence(cells: list[str]) -> bool:
+    first, *rest = filter(None, cells)
+    return first.endswith(":") or (
+        len(cells) > 1 and not rest and bool(re.search(": | .* ", first))
+    )
 
 
 def _near(name: str, headings: list[str]) -> str:
     return did_you_mean(name, headings).replace("; did you mean", " (is it").replace("?", "?)")
-
-
-def _stripped(cells: list[str]) -> list[str]:
-    return [
-        cell.strip(" \t\n\x00\xa0\u3000\ufeff") if type(cell) is str else cell for cell in cells
-    ]
-
-
-def _find_header(
-    path: Path, options: TableOptions, score: Callable[[list[str]], float]
-) -> tuple[Sheet, int, list[str]]:
-    best: dict[Sheet, tuple[tuple[float, int], int, list[str]]] = {}
-    failures = []
-    for sheet in open_sheets(path, options):
-        try:
-            for line, raw in islice(sheet.rows(), HEADER_LINES):
-                cells = _stripped(raw)
-                rank = score(cells), sum(map(bool, cells))
-                if rank[1] and (sheet not in best or rank > best[sheet][0]):
-                    best[sheet] = rank, line, cells
-        except InputError as error:
-            failures.append(error)
-    if not best:
-        raise failures[0] if failures else refuse(path, "the file holds no table")
-    sheet = max(best, key=lambda sheet: best[sheet][0])
-    rank, line, header = best[sheet]
-    alike = [quoted(other.name) for other in best if other.name and best[other][0][0] == rank[0]]
-    if rank[0] and len(alike) > 1:
-        raise refuse(path, f"sheets {', '.join(alike)} each hold such a table: choose with --sheet")
-    return sheet, line, header
