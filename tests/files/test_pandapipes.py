@@ -49,7 +49,7 @@ def test_a_stray_junction_is_left_out_and_named(load):
         junction=EVERY_COMPONENT["junction"] | {99: EVERY_COMPONENT["junction"][3]}
     )
     assert len(Hydraulics(site).steady().pressure) == len(load().site.nodes)
-    assert "Junctions joined to nothing, and left out: 99." in assumptions
+    assert "Junctions with no supply, and left out: 99." in assumptions
 
 
 def test_a_loss_coefficient_on_a_pipe_in_sections_is_remarked_on(load):
@@ -58,9 +58,8 @@ def test_a_loss_coefficient_on_a_pipe_in_sections_is_remarked_on(load):
 
 def test_unsupported_elements_are_all_named(load):
     ends = {"from_junction": 3, "to_junction": 4}
-    remote = changed("press_control", controlled_junction=9)
-    message = refusal(load, pump=[ends, ends], heat_exchanger=[ends], **remote)
-    for name in ("pump 0", "pump 1", "heat_exchanger 0", "press_control 0"):
+    message = refusal(load, pump=[ends, ends], heat_exchanger=[ends])
+    for name in ("pump 0", "pump 1", "heat_exchanger 0"):
         assert f"n.json, {name}: " in message
 
 
@@ -98,3 +97,61 @@ def test_town_grid(reference):
     assert (len(site.nodes), len(site.links)) == (2559, 2559)
     state = Hydraulics(site).steady()
     assert -state.offtake.min() == pytest.approx(sum(node.offtake or 0 for node in site.nodes))
+
+
+def small(saved, junctions, pipes, **tables):
+    """Junctions at 16 barg and 283.15 K, with 5 km of 150 mm pipe between each pair."""
+    size = {"length_km": 5, "inner_diameter_mm": 150, "k_mm": 0.1}
+    net = {
+        "junction": [{"tfluid_k": 283.15, "height_m": 0}] * junctions,
+        "ext_grid": [{"junction": 0, "p_bar": 16.0}],
+        "pipe": [{"from_junction": a, "to_junction": b} | size for a, b in pipes],
+    }
+    site, assumptions = load_network(saved(pandapipes_json(net | tables), "n.json"))
+    return Hydraulics(site).steady().by_id(), " ".join(assumptions)
+
+
+def sinks(*flows):
+    return [{"junction": junction, "mdot_kg_per_s": flow} for junction, flow in flows]
+
+
+def test_a_higher_grid_drives_gas_back_through_a_compressor(saved):
+    state, said = small(
+        saved,
+        4,
+        [(0, 1), (2, 3)],
+        ext_grid=[{"junction": 0, "p_bar": 16.0}, {"junction": 3, "p_bar": 30.0}],
+        compressor=[{"from_junction": 1, "to_junction": 2, "pressure_ratio": 1.2}],
+    )
+    assert state["links"]["compressor_0"]["flow_kg_s"] < -1 and "open valves: compressor_0" in said
+    assert state["nodes"]["1"]["pressure_pa"] == pytest.approx(state["nodes"]["2"]["pressure_pa"])
+
+
+def test_two_remote_controls_of_one_ring(saved):
+    def solve(*controls):
+        columns = ("from_junction", "to_junction", "controlled_junction", "controlled_p_bar")
+        rows = [dict(zip(columns, control, strict=True)) for control in controls]
+        pipes = [(0, 1), (0, 4), (2, 3), (5, 6), (3, 6)]
+        return small(saved, 7, pipes, sink=sinks((3, 0.4), (6, 0.3)), press_control=rows)[0]
+
+    nodes = solve((1, 2, 3, 4.0), (4, 5, 6, 3.95))["nodes"]
+    assert [nodes[n]["pressure_pa"] for n in "36"] == pytest.approx([501_325, 496_325], abs=1)
+    assert "press_control 0: no setting was found" in refusal(solve, (1, 2, 3, 20.0))
+
+
+@pytest.mark.parametrize(
+    "way_in",
+    [
+        {"valve": [{"from_junction": 1, "to_junction": 2, "opened": False}]},
+        {"flow_control": [{"from_junction": 1, "to_junction": 2, "controlled_mdot_kg_per_s": 1}]},
+    ],
+)
+def test_a_part_with_no_supply_takes_no_gas(saved, way_in):
+    state, said = small(saved, 4, [(0, 1), (2, 3)], sink=sinks((1, 0.3), (3, 0.1)), **way_in)
+    assert state["links"]["pipe_0"]["flow_kg_s"] == pytest.approx(0.3)
+    assert "no supply, and left out: 2, 3." in said and "sink_1" in said
+
+
+def test_values_that_are_not_used_are_named(load):
+    said = " ".join(load(**changed("pipe", u_w_per_m2k=2.0, lining="epoxy")).assumptions)
+    assert "Heat exchange is not used: pipe_0" in said and "not used: pipe.lining." in said

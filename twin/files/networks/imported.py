@@ -6,8 +6,10 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from twin.errors import InputError
 from twin.files.site.builder import build_site
 from twin.site import SITE_FORMAT, Site
+from twin.text import refuse, shortened
 
 MAX_BYTES = 200 * 2**20
 
@@ -29,7 +31,11 @@ def as_site(path: Path, gas: Element, tables: dict[str, list[Element]]) -> Site:
     return build_site(document, lambda _: (0, str(path)))
 
 
+def not_a_network(path: Path, what: str) -> InputError:
+    formats = "a site file (TOML), GasLib's XML or pandapipes' JSON"
+    return refuse(path, f"{what}. A network is read from {formats}")
+
+
 def some(names: Collection[str], most: int = 8) -> str:
     """The first few names, for a sentence."""
-    rest = len(names) - most
-    return ", ".join(list(names)[:most]) + f" and {rest} more" * (rest > 0)
+    return shortened(names, most)

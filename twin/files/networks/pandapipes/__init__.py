@@ -13,6 +13,14 @@ from statistics import fmean, median_low
 from twin.errors import InputError, Problem
 from twin.files.networks.imported import Element, Imported, as_site, some
 from twin.files.networks.pandapipes.document import Component, Document
+from twin.files.networks.pandapipes.layout import Layout
+from twin.files.networks.pandapipes.operation import (
+    RemoteControl,
+    outlet_pressures,
+    reversed_compressors,
+)
+from twin.files.networks.pandapipes.unused import unused_values
+from twin.site import Site
 from twin.text import refuse
 from twin.units import ATMOSPHERE, GAS_CONSTANT
 
@@ -20,8 +28,15 @@ _NORMAL_TEMPERATURE = 273.15
 # pandapipes and STANET have no transition zone. From here friction passes from the laminar law to
 # Colebrook's around Re = 1,000, where the two meet.
 _CRITICAL_REYNOLDS = 700.0
+_ENDS = ("from_junction", "to_junction")
 _OFFTAKE_SIGNS = {"sink": 1, "mass_storage": 1, "source": -1}
 _LOSS_ONCE = "The loss coefficient counts once, though pandapipes 0.16 repeats it in each section"
+_FIXED_FLOWS = "Fixed flows, as an offtake at the inlet and a supply at the outlet"
+_RISERS = "Fittings between two heights, followed by an upright pipe with no friction"
+_REVERSED = "Compressors that gas passes backward at these offtakes, and so are open valves"
+_REMOTE = "Regulators set to the outlet pressure that holds another junction's at these offtakes"
+# Above any inlet pressure, so that a regulator stands wide open.
+_WIDE_OPEN = 5e7
 
 
 def read_pandapipes(path: Path) -> Imported:
@@ -36,8 +51,10 @@ def ambient_pressure(height: float) -> float:
 class _Reader:
     def __init__(self, net: Document) -> None:
         self._net = net
-        self._nodes: dict[str, Element] = {}
-        self._links: defaultdict[str, list[Element]] = defaultdict(list)
+        self._layout = Layout()
+        self._nodes, self._links = self._layout.nodes, self._layout.links
+        self._remote: dict[str, RemoteControl] = {}
+        self._at: defaultdict[str, list[Component]] = defaultdict(list)
         self._pipes: dict[str, Element] = {}
         self._idle: dict[str, None] = {}
         self._held: defaultdict[str, list[float]] = defaultdict(list)
@@ -67,16 +84,32 @@ class _Reader:
         if problems or not self._nodes:
             raise InputError(problems[:200] or [Problem(str(self._net.path), "has no junction")])
         self._hold_pressures()
-        self._drop_stray_junctions()
+        self._drop_unsupplied()
+        if raised := self._layout.add_risers():
+            self._said[_RISERS] = raised
         for row in self._net.rows("junction_geodata"):
             if row.index in self._nodes:
                 self._nodes[row.index] |= {"x": row.number("x", 0), "y": row.number("y", 0)}
         for row in self._net.rows("controller"):
             self._said["Controllers are not run"].append(row.id)
         gas, assumptions = self._gas()
-        site = as_site(self._net.path, gas, {"node": list(self._nodes.values()), **self._links})
-        assumptions += [f"{what}: {some(ids, 1000)}." for what, ids in self._said.items()]
+        site = self._operated(gas)
+        assumptions += unused_values(self._net, list(self._readers), gas["temperature"])
+        assumptions += [f"{what}: {some(ids, 1000)}." for what, ids in self._said.items() if ids]
         return Imported(site, tuple(assumptions))
+
+    def _operated(self, gas: Element) -> Site:
+        def build(opened: set[str]) -> Site:
+            return as_site(self._net.path, gas, self._layout.tables(opened))
+
+        opened = reversed_compressors(build) if self._links.get("compressor") else set()
+        if self._remote:
+            pressures = outlet_pressures(build(opened), self._remote)
+            for link in self._links["regulator"]:
+                link["set_pressure"] = pressures.get(link["id"], link["set_pressure"])
+        self._said[_REVERSED] = sorted(opened)
+        self._said[_REMOTE] = [f"{name} (junction {c.node})" for name, c in self._remote.items()]
+        return build(opened)
 
     def _unsupported(self) -> list[Problem]:
         """Every row of a table that joins the network and has no counterpart in a site."""
@@ -134,7 +167,7 @@ class _Reader:
         return [self._nodes[name] for name in names]
 
     def _ends(self, row: Component, columns: tuple[str, ...] = ()) -> Element:
-        nodes = self._attached(row, *(columns or ("from_junction", "to_junction")))
+        nodes = self._attached(row, *(columns or _ENDS))
         return {"id": row.id, "from": nodes[0]["id"], "to": nodes[1]["id"]} if nodes else {}
 
     def _absolute(self, bar_gauge: float, node: str) -> float:
@@ -153,19 +186,27 @@ class _Reader:
             if self._nodes[name].pop("offtake", 0):
                 self._said["Served by the external grid at the same junction"].append(name)
 
-    def _drop_stray_junctions(self) -> None:
-        """pandapipes passes over them. One with an offtake stays, for the solver to name."""
-        links = [link for kind in self._links.values() for link in kind]
-        joined = {link[end] for link in links for end in ("from", "to")}
-        for name, node in list(self._nodes.items()):
-            if self._held and not (name in joined or name in self._held or node.get("offtake")):
-                del self._nodes[name]
-                self._said["Junctions joined to nothing, and left out"].append(name)
+    def _drop_unsupplied(self) -> None:
+        """As pandapipes does, which gives them no result."""
+        gone = self._layout.unsupplied()
+        junctions = [name for name in self._nodes if name in gone]
+        rows = [row for name in junctions for row in self._at[name]]
+        for row in {row.id: row for row in rows if row.table == "flow_control"}.values():
+            self._add_fixed_flow(row, -1)
+            self._said[_FIXED_FLOWS].remove(row.id)
+        links = self._layout.remove(gone)
+        self._remote = {name: c for name, c in self._remote.items() if name not in links}
+        for control in self._remote.values():
+            if control.node in gone:
+                raise refuse(control.place, f"controls junction {control.node}, which is cut off")
+        self._said["Junctions with no supply, and left out"] = junctions
+        self._said["Left out with them"] = [*links, *dict.fromkeys(row.id for row in rows)]
 
     def _offtake(self, row: Component) -> None:
         for node in self._attached(row, "junction"):
             flow = row.number("mdot_kg_per_s") * row.number("scaling", 1)
             node["offtake"] = node.get("offtake", 0.0) + _OFFTAKE_SIGNS[row.table] * flow
+            self._at[node["id"]].append(row)
 
     def _pipe(self, row: Component) -> None:
         if not (link := self._ends(row)):
@@ -226,14 +267,14 @@ class _Reader:
             if row.number("loss_coefficient", 0):
                 self._said["Open with no loss, as no bore is given"].append(row.id)
             self._links["valve"].append(link)
-        elif row.reference("controlled_junction") == link["to"]:
-            link["set_pressure"] = self._absolute(row.number("controlled_p_bar"), link["to"])
+            return
+        for node in self._attached(row, "controlled_junction"):
+            pressure = self._absolute(row.number("controlled_p_bar"), node["id"])
+            if node["id"] != link["to"]:
+                self._remote[row.id] = RemoteControl(node["id"], pressure, row.place)
+            link["set_pressure"] = _WIDE_OPEN if row.id in self._remote else pressure
             self._links["regulator"].append(link)
             self._said["Regulators, which can only lower the pressure"].append(row.id)
-        else:
-            raise refuse(
-                row.place, "control of a junction other than its own outlet is not supported"
-            )
 
     def _flow_control(self, row: Component) -> None:
         if not (link := self._ends(row)):
@@ -241,12 +282,16 @@ class _Reader:
         if not row.flag("control_active"):
             self._links["valve"].append(link)
             return
-        flow = row.number("controlled_mdot_kg_per_s")
-        for node, sign in ((self._nodes[link["from"]], 1), (self._nodes[link["to"]], -1)):
-            node["offtake"] = node.get("offtake", 0.0) + sign * flow
-        self._said["Fixed flows, as an offtake at the inlet and a supply at the outlet"].append(
-            row.id
-        )
+        self._add_fixed_flow(row, 1)
+        self._said[_FIXED_FLOWS].append(row.id)
+        for end in ("from", "to"):
+            self._at[link[end]].append(row)
+
+    def _add_fixed_flow(self, row: Component, sign: int) -> None:
+        flow = sign * row.number("controlled_mdot_kg_per_s")
+        for end, offtake in zip(_ENDS, (flow, -flow), strict=True):
+            if "pressure" not in (node := self._nodes[row.reference(end)]):
+                node["offtake"] = node.get("offtake", 0.0) + offtake
 
 
 def _diameter(row: Component) -> float:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from twin.errors import InputError
-from twin.files.networks.imported import MAX_BYTES
+from twin.files.networks.imported import MAX_BYTES, not_a_network
 from twin.files.text import as_western, read_text
 from twin.text import quoted, refuse
 
@@ -54,7 +54,7 @@ class Document:
         try:
             whole = json.loads(as_western(text) or text if not text.isascii() else text)
             if not isinstance(whole, dict) or whole.get("_class") != "pandapipesNet":
-                raise refuse(path, "is JSON, but not a pandapipes net")
+                raise not_a_network(path, "is JSON, but not a pandapipes net")
             net = _plain(whole)
             self.tables = {
                 name: rows
@@ -62,6 +62,9 @@ class Document:
                 if isinstance(entry, dict) and "DataFrame" in str(entry.get("_class"))
                 if (rows := self._rows(name, entry))
             }
+            self.options = [
+                key for key in _plain(net.get("user_pf_options")) or () if key != "hyd_flag"
+            ]
             self._fluid = _plain(net.get("fluid")) or {}
             self._properties = dict(self._fluid.get("all_properties", {}))
         except json.JSONDecodeError as error:
