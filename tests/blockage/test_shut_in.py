@@ -1,4 +1,6 @@
 import dataclasses
+import json
+from pathlib import Path
 
 import pytest
 
@@ -103,3 +105,15 @@ def test_ends_shut_a_minute_apart_give_no_position():
 
 def test_pipes_that_cannot_be_shut_in_alone_are_not_watched():
     assert ShutInModel(load_site("trunk-line")).snapshot()["pipes"] == {}
+
+
+def test_format_1_opens_in_the_middle_of_a_shut_in_and_after_it():
+    """The file holds two snapshots by the first release, of the run in `findings`."""
+    stored = json.loads(Path(__file__).with_name("version-1.json").read_text())
+    plant = Plant(RIG, seed=2, realism=Realism(roughness_error=0.2), faults=[BLOCKED, SHUT])
+    scans = list(plant.scans(200))
+    for snapshot, rest in (stored["closing"], scans[133:]), (stored["located"], scans[-1:]):
+        model, board = ShutInModel(RIG), Board(plant.gas)
+        model.restore(snapshot)
+        [found] = [model.step(scan, board) for scan in rest][-1]
+        assert found.evidence["position_m"] == pytest.approx(95, abs=10)
