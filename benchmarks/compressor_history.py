@@ -20,7 +20,7 @@ from twin.compressor.model import CompressorModel
 from twin.files.history.reader import read_scans
 from twin.files.site_file import load_site
 from twin.gas import make_gas
-from twin.gas.live import LiveGas
+from twin.hydraulics.supplies import Supplies
 from twin.model import Board
 from twin.offline.backtest import METHODS, add_frozen, predict_history, score
 from twin.offline.training import observers_of
@@ -49,7 +49,7 @@ def scored_records(site: Site, scans: Sequence[Scan], frozen: bool = True) -> di
 
 
 def print_alerts(site: Site, scans: Sequence[Scan]) -> None:
-    board, gas, model = Board(make_gas(site.gas)), LiveGas(site), CompressorModel(site)
+    board, gas, model = Board(make_gas(site.gas)), Supplies(site), CompressorModel(site)
     standing: set[tuple[str, str]] = set()
     for scan in scans:
         gas.step(scan, board)

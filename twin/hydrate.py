@@ -26,13 +26,13 @@ _DEADBAND = 1.0
 _READING_LIFE = 1800.0
 
 
-def hydrate_temperature(pressure: Any, specific_gravity: float) -> Any:
+def hydrate_temperature(pressure: Any, specific_gravity: Any) -> Any:
     """The temperature in K below which sweet gas with free water forms hydrates.
 
     Towler and Mokhatab (2005), a fit to the Katz gravity chart, with p in psia:
     T/degF = 13.47 ln p + 34.27 ln G − 1.675 ln p ln G − 20.35. G is kept within 0.555 to 1.
     """
-    ln_p, ln_g = np.log(pressure / _PSI), np.log(min(max(specific_gravity, 0.555), 1.0))
+    ln_p, ln_g = np.log(pressure / _PSI), np.log(np.clip(specific_gravity, 0.555, 1.0))
     return (13.47 * ln_p + 34.27 * ln_g - 1.675 * ln_p * ln_g - 20.35 + 459.67) / 1.8
 
 
@@ -63,7 +63,7 @@ class HydrateWatch(Lasting):
         state = board.network.state
         grid, standing = state.grid, {finding.asset: finding for finding in self._findings}
         pressure, temperature = state.x[: grid.points], self._temperatures(state, scan, board)
-        margin = temperature - hydrate_temperature(pressure, board.gas.specific_gravity)
+        margin = temperature - hydrate_temperature(pressure, state.quality.specific_gravity)
         margin[pressure < _LOWEST_PRESSURE] = np.inf
         node_of = np.concatenate([np.arange(grid.nodes), grid.to_node[grid.cell_link]])
         found: dict[str, Finding] = {}
@@ -96,8 +96,9 @@ class HydrateWatch(Lasting):
             inlet, outlet = grid.from_node[link], grid.to_node[link]
             if flow[link] > 1e-6 and outlet not in measured:
                 p1, p2, t1 = state.x[inlet], state.x[outlet], temperature[inlet]
-                halfway = t1 + board.gas.joule_thomson(p1, t1) * (p2 - p1) / 2
-                cooled = t1 + board.gas.joule_thomson((p1 + p2) / 2, halfway) * (p2 - p1)
+                gas = state.gas_at(inlet)
+                halfway = t1 + gas.joule_thomson(p1, t1) * (p2 - p1) / 2
+                cooled = t1 + gas.joule_thomson((p1 + p2) / 2, halfway) * (p2 - p1)
                 temperature[outlet] = min(temperature[outlet], cooled)
         return temperature
 

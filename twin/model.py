@@ -11,6 +11,7 @@ from twin.scan import Finding, Results, Row, Scan
 if TYPE_CHECKING:
     from twin.gas import Gas
     from twin.hydraulics import Hydraulics, Inputs, State
+    from twin.hydraulics.supplies import Supplies
 
 Snapshot = dict[str, Any]
 """JSON values and numpy arrays, nested in dicts with text keys and lists. Never pickled."""
@@ -43,7 +44,7 @@ class Board:
     """
 
     gas: Gas
-    """From the live chromatograph, or the site file."""
+    """From the first analyser, or the site file. Where gases differ, see `gas_at`."""
     head_scale: dict[str, float] = field(default_factory=dict)
     """By compressor: the hybrid model's head over the head of the maker's map."""
     stand_ins: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -54,7 +55,15 @@ class Board:
     """Sensors that diagnosis has left out."""
     beds: dict[str, Bed] = field(default_factory=dict)
     """By pipe, where the black powder is deep enough to bear on a blockage."""
+    supplies: Supplies | None = None
+    """The gas that enters at each supply, and how well it is known."""
     results: Results = field(default_factory=dict)
+
+    def gas_at(self, node: str) -> Gas:
+        """The gas at a node, as far as the estimate knows it."""
+        if self.network is None or self.network.state.contents is None:
+            return self.gas
+        return self.network.state.gas_at(self.network.hydraulics.site.node_index[node])
 
     def row(self, table: str, asset: str) -> Row:
         return self.results.setdefault(table, {}).setdefault(asset, {})

@@ -16,8 +16,8 @@ from twin.diagnosis.model import NetworkModel
 from twin.errors import InputError, TwinError, UnobservableError
 from twin.forecast import LimitWatch, look_ahead
 from twin.gas import make_gas
-from twin.gas.live import LiveGas
 from twin.hydrate import HydrateWatch
+from twin.hydraulics.supplies import Supplies
 from twin.limits import LimitModel
 from twin.meters import FlowComputer, with_flow_meters
 from twin.model import Board, Model, Snapshot
@@ -44,7 +44,7 @@ class Twin:
         self._network = NetworkModel(site)
         self._powder = BlackPowderModel(site)
         self._models: dict[str, Model] = {
-            "gas": LiveGas(site),
+            "gas": Supplies(site),
             "compressors": CompressorModel(site, weights),
             "network": self._network,
             "shut_in": ShutInModel(site),

@@ -2,13 +2,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from tests.hydraulics.networks import NATURAL_GAS, REAL, held, network, pipe
+from tests.hydraulics.networks import NATURAL_GAS, REAL
 from twin.gas import make_gas
-from twin.gas.live import LiveGas
-from twin.model import Board
-from twin.scan import Scan
-from twin.site import GasSpec, Sensor
-from twin.snapshots import pack, unpack
+from twin.site import GasSpec
 
 
 def test_table_follows_the_equation_between_its_knots():
@@ -49,7 +45,8 @@ def test_papay_stays_near_gerg_at_pipeline_pressure():
     ("keys", "cause"),
     [
         ({}, "needs composition"),
-        ({"specific_gravity": 0.6}, 'set model = "ideal"'),
+        ({"specific_gravity": 1.5}, 'set model = "ideal"'),
+        ({"specific_gravity": 0.58, "heating_value": 45e6}, "no natural gas has both"),
         ({"composition": {"methane": 0.95, "ethane": 0.05}}, "must sum to 100"),
         ({"model": "ideal"}, "give one of"),
         ({"model": "papay", "specific_gravity": 0.6}, "needs pseudocritical_pressure"),
@@ -59,26 +56,3 @@ def test_papay_stays_near_gerg_at_pipeline_pressure():
 def test_a_bad_gas_table_is_refused(keys, cause):
     with pytest.raises(ValidationError, match=cause):
         GasSpec(**keys)
-
-
-def test_live_gas_keeps_the_last_plausible_analysis():
-    sensors = [
-        Sensor(id=name, measures="composition", component=name, unit="mol%")
-        for name in ("methane", "ethane", "hydrogen", "hexane")
-    ]
-    site = network([pipe("P", "a b")], sensors=sensors, a=held(50))
-    model, board = LiveGas(site), Board(make_gas(REAL))
-    model.step(Scan(0, {"methane": 0.67, "ethane": 0.05, "hydrogen": 0.25}), board)
-    blend = board.gas
-    assert blend.molar_mass == pytest.approx(0.0138, rel=0.01)
-    for nonsense in (
-        {"methane": 0.3},
-        {"methane": 0.0, "ethane": 0.72},
-        {"hexane": 0.25, "hydrogen": 0},
-    ):
-        model.step(Scan(1, nonsense), board)
-        assert board.gas is blend
-    again = LiveGas(site)
-    again.restore(unpack(pack(model.snapshot())))
-    again.step(Scan(2, {}), board)
-    assert board.gas.composition == blend.composition

@@ -108,7 +108,8 @@ class _Watch(Lasting):
         self._before = self._friction_scale = self.finding = None
 
     def step(self, scan: Scan, board: Board) -> None:
-        sample = self._sample(scan, board.gas)
+        gas = board.gas_at(self._pipe.from_node)
+        sample = self._sample(scan, gas)
         if sample is None:
             return
         self._follow_closing(sample)
@@ -116,9 +117,9 @@ class _Watch(Lasting):
             return
         self._samples = [*self._samples[1 - _STEADY_SAMPLES :], sample]
         if self._before and self._stopped(sample):
-            self._try_settled(self._before, board.gas)
+            self._try_settled(self._before, gas)
         elif self._ids.isdisjoint(board.faulty_sensors):
-            self._try_steady(board.gas)
+            self._try_steady(gas)
 
     def _sample(self, scan: Scan, gas: Gas) -> _Sample | None:
         if not self._ids <= scan.values.keys():

@@ -110,6 +110,8 @@ class Framer:
             left_out = board.faulty_sensors | {self._ids[i] for i in np.flatnonzero(doubted)}
             values = {name: value for name, value in values.items() if name not in left_out}
         self.inputs = self.inputs.copy()
+        if board.supplies:
+            board.supplies.write(self.inputs)
         self._network.metering.drive(self.inputs, values, board.gas, state)
 
     def _follow_heads(self, board: Board, dt: float) -> None:

@@ -70,10 +70,10 @@ class Meters:
     def units(self, state: State) -> np.ndarray:
         """Each meter's reading for one Pa or one kg/s."""
         standard, actual = self.by_volume
-        units = np.where(standard, 1 / state.gas.standard_density, 1.0)
+        units = np.where(standard, 1 / state.quality.standard_density[self.node], 1.0)
         if actual.any():
             nodes = self.node[actual]
-            units[actual] = 1 / state.gas.density(state.x[nodes], state.temperatures[nodes])
+            units[actual] = 1 / state.density[nodes]
         return units
 
     def rough_units(self, gas: Gas) -> np.ndarray:

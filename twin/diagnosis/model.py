@@ -36,8 +36,6 @@ class NetworkModel:
 
     def step(self, scan: Scan, board: Board) -> Sequence[Finding]:
         network, last = self._network, self._tracker.belief
-        if board.gas is not network.hydraulics.gas:
-            network.hydraulics.set_gas(board.gas)
         framed = self._framer.take(scan, board, last.state if last else self._open_loop.state)
         frame = framed.frame
         belief = self._track(framed) if network.filtered else None

@@ -58,8 +58,7 @@ class LimitWatch(Lasting):
     def _look(self, network: NetworkEstimate) -> list[Crossing]:
         estimator, state = network.hydraulics, network.state
         if self._solver is None or not np.array_equal(self._solver.grid.counts, state.grid.counts):
-            self._solver = Hydraulics(estimator.site, cells=state.grid.counts)
-        self._solver.set_gas(estimator.gas)
+            self._solver = Hydraulics(estimator.site, estimator.gas, cells=state.grid.counts)
         run = Run(self._solver, state, network.inputs)
         for time in (_STEP_ENDS * self._site.forecast.horizon).tolist():
             run.advance(time)

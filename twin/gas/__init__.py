@@ -7,14 +7,22 @@ from functools import lru_cache
 from typing import Any, Protocol
 
 from twin.gas.combustion import CO2_MOLAR_MASS, burn_mixture, gross_heat, paraffin
-from twin.gas.equations import Air, Correlation, Equation, Gerg2008, Papay, Properties
+from twin.gas.equations import (
+    AIR_MOLAR_MASS,
+    Air,
+    Correlation,
+    Equation,
+    Gerg2008,
+    Papay,
+    Properties,
+)
+from twin.gas.equivalent import PIPELINE_GAS, equivalent
 from twin.gas.table import PropertyTable
 from twin.site.gas import GasSpec
 from twin.units import ATMOSPHERE, GAS_CONSTANT, STANDARD_TEMPERATURE
 
 __all__ = ["AIR_MOLAR_MASS", "Gas", "make_gas"]
 
-AIR_MOLAR_MASS = 28.9625e-3
 _Z, _VISCOSITY, _HEAT_CAPACITY, _EXPONENT, _JOULE_THOMSON, _SOUND = range(6)
 
 
@@ -113,6 +121,7 @@ def _gas_of(document: str) -> Gas:
         return Gas(Air(Air.SHARES), Air.SHARES, spec.viscosity)
     shares = _shares({str(name): amount for name, amount in spec.composition.items()})
     if spec.model == "gerg2008":
+        shares = shares or equivalent(PIPELINE_GAS, spec.specific_gravity, spec.heating_value)
         return Gas(Gerg2008(shares), shares, spec.viscosity)
     return Gas(_correlation(spec, shares), shares, spec.viscosity)
 

@@ -11,6 +11,7 @@ import pyaga8
 
 from twin.units import GAS_CONSTANT
 
+AIR_MOLAR_MASS = 28.9625e-3
 _LOWEST_Z = 0.2
 
 

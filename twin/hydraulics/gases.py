@@ -12,6 +12,7 @@ from twin.gas.blends import Blends
 from twin.hydraulics.grid import Grid
 from twin.hydraulics.inputs import Inputs
 from twin.hydraulics.kernel import Carrier, Newton
+from twin.hydraulics.revision import revised_parcels
 from twin.hydraulics.state import Contents, State
 
 # In s. Were the density to take up a wrong prediction at once, a short step would feel a jolt.
@@ -53,21 +54,60 @@ class Gases:
         shares[grid.nodes :] = shares[ends[(flow[face] + flow[face + 1] < 0).astype(int), link]]
         return shares
 
-    def parcelled(self, x: np.ndarray, temperatures: np.ndarray, shares: np.ndarray) -> Contents:
+    def parcelled(
+        self, x: np.ndarray, temperatures: np.ndarray, shares: np.ndarray, inputs: Inputs
+    ) -> Contents:
         """With a parcel for each cell."""
         grid, blends, rows = self._grid, self.blends, self.blends.table.blends(shares)
         mass = blends.density(x[: grid.points], temperatures, rows)[grid.nodes :]
         parts = mass / np.bincount(grid.cell_link, mass)[grid.cell_link]
         first = np.concatenate([[0], np.cumsum(grid.counts)]).astype(np.intc)
         parcels = np.column_stack([parts, shares[grid.nodes :]])
-        return Contents(blends, shares, shares, rows, shares[: grid.nodes], first, parcels)
+        return Contents(
+            blends,
+            shares,
+            shares,
+            rows,
+            shares[: grid.nodes],
+            first,
+            parcels,
+            inputs.composition.copy(),
+        )
 
     def stored(self, arrays: Mapping[str, Any]) -> Contents:
         shares, felt, parcels = (np.array(arrays[n], float) for n in ("shares", "felt", "parcels"))
         rows, first = self.blends.table.blends(felt), np.array(arrays["first"], np.intc)
         if not np.array_equal(np.sign(np.diff(first)), np.sign(self._grid.counts)) or first[0]:
             raise ValueError("these parcels of gas belong to another network")
-        return Contents(self.blends, shares, felt, rows, shares[: self._grid.nodes], first, parcels)
+        return Contents(
+            self.blends,
+            shares,
+            felt,
+            rows,
+            shares[: self._grid.nodes],
+            first,
+            parcels,
+            np.array(arrays["supplied"]),
+        )
+
+    def revised(self, state: State, contents: Contents, inputs: Inputs, dt: float) -> Contents:
+        """With late analyses taken up. Pressures stay, so the linepack follows the density."""
+        late = np.flatnonzero(inputs.composition_lag > dt)
+        before, after = contents.supplied[late], inputs.composition[late]
+        changed = np.abs(after - before).sum(axis=1) > 0
+        if not changed.any():
+            return contents
+        if np.isinf(inputs.composition_lag[late[changed]]).any():
+            shares = self.steady(state.x, inputs, contents.shares)
+            return self.parcelled(state.x, state.temperatures, shares, inputs)
+        changes = self.blends.by_mass(after[changed]) - self.blends.by_mass(before[changed])
+        for node, change in zip(late[changed].tolist(), changes, strict=True):
+            lag = inputs.composition_lag[node] - dt
+            contents = revised_parcels(state, contents, node, change, lag)
+        self.begin(state, contents)
+        shares = self._carrier.predict(state.x[self._grid.points :], 0.0)
+        felt = contents.felt + shares - contents.shares
+        return contents._replace(shares=shares, felt=felt, rows=self.blends.table.blends(felt))
 
     def begin(self, state: State, contents: Contents) -> None:
         self._newton.set_blends(contents.rows, contents.rows)
@@ -80,10 +120,12 @@ class Gases:
         felt += (contents.felt - contents.shares) * math.exp(-dt / _CLOSING_UP)
         self.use(felt, contents.rows)
 
-    def finish(self, x: np.ndarray, dt: float) -> Contents:
+    def finish(self, x: np.ndarray, inputs: Inputs, dt: float) -> Contents:
         grid, felt, rows = self._grid, self.felt, self._rows
         moved = self._carrier.finish(*self._newton.mean_flows(), dt, x[grid.points :])
         shares, means, first, parcels = moved
         felt[: grid.nodes] = shares[: grid.nodes]
         rows[: grid.nodes] = self.blends.table.blends(felt[: grid.nodes])
-        return Contents(self.blends, shares, felt, rows, means, first, parcels)
+        return Contents(
+            self.blends, shares, felt, rows, means, first, parcels, inputs.composition.copy()
+        )

@@ -61,6 +61,9 @@ class Inputs:
     composition: np.ndarray
     """Mol shares of the gas that enters, by node and `Hydraulics.components`. Where a row is NaN,
     gas that enters is like the gas already there. With one gas there are no columns."""
+    composition_lag: np.ndarray
+    """By node: when its `composition` changes, the seconds for which such gas has been entering
+    already. A step first puts that gas right. With inf, all is as steady flow leaves it."""
     restrictions: list[Restriction] = field(default_factory=list)
     leaks: list[Leak] = field(default_factory=list)
     holes: list[Hole] = field(default_factory=list)
@@ -81,6 +84,7 @@ class Inputs:
             np.ones(len(links)),
             np.array([ambient_of(link, site.gas.temperature) for link in links], float),
             stated_supplies(site, blends) if blends else np.empty((len(nodes), 0)),
+            np.zeros(len(nodes)),
         )
 
     def copy(self) -> Inputs:

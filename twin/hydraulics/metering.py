@@ -15,8 +15,10 @@ from twin.hydraulics.kernel import trim_opening
 from twin.hydraulics.machine_map import fit_map
 from twin.hydraulics.records import run_by
 from twin.hydraulics.state import State
+from twin.hydraulics.surroundings import Surroundings
 from twin.hydraulics.valves import valve_capacity
 from twin.site import Compressor, Regulator, Sensor, Site, Valve
+from twin.site.sensors import GAS_QUALITY
 
 # A machine below this share of its lowest working speed is idling or stopped.
 _IDLING = 0.5
@@ -29,6 +31,8 @@ class Metering:
     def __init__(self, site: Site) -> None:
         self.site = site
         self._sensors = [s for s in site.sensors if s.measures in _HYDRAULIC and s.at is not None]
+        self._analysers = [s for s in site.sensors if s.measures in GAS_QUALITY]
+        self._surroundings = Surroundings(site)
         self._node: dict[str, int] = {}
         self._link: dict[str, int] = {}
         for sensor in site.sensors:
@@ -43,11 +47,7 @@ class Metering:
             for index, link in enumerate(site.links)
             if isinstance(link, Compressor)
         }
-        self._supplies = {
-            index
-            for index, node in enumerate(site.nodes)
-            if node.pressure is not None or (node.offtake or 0.0) < 0
-        }
+        self._supplies = {index for index, node in enumerate(site.nodes) if node.supplies}
         self._delivering = {s.id: self._machines_before(s) for s in self._sensors}
         self._drivers: dict[tuple[str, int], list[Sensor]] = {}
         self._statuses: dict[int, list[str]] = {}
@@ -74,7 +74,8 @@ class Metering:
         return self.sign(sensor) * value * _kilograms_per_unit(sensor, gas, p, t)
 
     def read(self, state: State, inputs: Inputs, gas: Gas) -> dict[str, float]:
-        """What perfect sensors would show, in the SI form of their units."""
+        """What perfect sensors would show, in the SI form of their units. Where the state knows
+        which gas is where, that counts for more than `gas`."""
         pressure, temperature = state.pressure.tolist(), state.temperature.tolist()
         flows = {"from": state.flow.tolist(), "to": state.flow_out.tolist()}
         values = {}
@@ -83,7 +84,7 @@ class Metering:
             value: float | None = pressure[node]
             if sensor.measures == "flow":
                 flow = float(state.offtake[node]) if link is None else flows[sensor.end][link]
-                value = flow / self.mass_flow(sensor, 1.0, gas, pressure[node], temperature[node])
+                value = flow / self._as_input(sensor, 1.0, inputs, gas, state)
             elif sensor.measures == "temperature":
                 machines = self._delivering[sensor.id]
                 value = self._discharge(machines, state, inputs, gas) or temperature[node]
@@ -95,6 +96,17 @@ class Metering:
                 value = None if link is None else float(inputs.active[link])
             if value is not None:
                 values[sensor.id] = value
+        return values | self._surroundings.read(inputs)
+
+    def read_quality(self, state: State) -> dict[str, float]:
+        """What perfect analysers would show at once. One with no `at` is at the first supply."""
+        values, first = {}, min(self._supplies, default=0)
+        for sensor in self._analysers:
+            node = self._node.get(sensor.id, first)
+            if sensor.measures != "composition":
+                values[sensor.id] = getattr(state.quality, sensor.measures).item(node)
+            elif shares := state.gas_at(node).composition:
+                values[sensor.id] = shares.get(str(sensor.component), 0.0)
         return values
 
     def drive(
@@ -105,6 +117,7 @@ class Metering:
         Several sensors of one input count by their mean. An input with none stays as it is, and
         so does a link in transit. A link's speed or position counts for more than its status.
         """
+        self._surroundings.drive(inputs, values)
         for index, status in self._status(values).items():
             if status in (0, 1):
                 inputs.active[index] = status
@@ -152,6 +165,8 @@ class Metering:
         if sensor.measures != "flow":
             return value
         node = self._node[sensor.id]
+        if state is not None and state.contents:
+            return self.sign(sensor) * value * _local_kilograms(sensor, state, node)
         if state is not None:
             return self.mass_flow(sensor, value, gas, state.x[node], state.temperatures[node])
         held = max((p for p in inputs.pressure if p > 0), default=self.site.atmosphere)
@@ -185,6 +200,7 @@ class Metering:
         for index in machines:
             p1, t1, p2, flow = self._duty(index, state)
             if inputs.active[index] and flow > 0 and p2 > p1:
+                gas = _gas_in(index, state, gas)
                 speed = self._speed(index, state, inputs, gas)
                 efficiency = self._efficiency(index, flow / gas.density(p1, t1), speed, inputs)
                 heat += flow * discharge_temperature(gas, p1, t1, p2, efficiency)
@@ -213,6 +229,7 @@ class Metering:
         if not link.curves:
             return None
         p1, t1, p2, mass_flow = self._duty(index, state)
+        gas = _gas_in(index, state, gas)
         fitted, flow = fit_map(link.curves), mass_flow / gas.density(p1, t1)
         speed = fitted.rated_speed
         for _ in range(2):
@@ -229,8 +246,21 @@ class Metering:
         if not isinstance(link, Regulator) or not link.cv:
             return None
         p1, t1, p2, flow = self._duty(index, state)
-        wide_open = valve_capacity(link, gas, p1, t1, p2)
+        wide_open = valve_capacity(link, _gas_in(index, state, gas), p1, t1, p2)
         return trim_opening(flow / wide_open, link.trim == "linear") if wide_open else 1.0
+
+
+def _gas_in(link: int, state: State, only: Gas) -> Gas:
+    return state.gas_at(state.grid.from_node[link]) if state.contents else only
+
+
+def _local_kilograms(sensor: Sensor, state: State, node: int) -> float:
+    dimension = sensor.unit.dimension
+    if dimension == "actual_flow":
+        return state.density.item(node)
+    if dimension == "standard_flow":
+        return state.quality.standard_density.item(node)
+    return 1.0 if dimension == "mass_flow" else state.gas_at(node).kilograms_per(dimension)
 
 
 def _kilograms_per_unit(sensor: Sensor, gas: Gas, p: float, t: float) -> float:

@@ -77,11 +77,6 @@ class Hydraulics:
         """The values of the site file, in a copy of your own."""
         return self._inputs.copy()
 
-    def set_gas(self, gas: Gas) -> None:
-        """Pressures go on from where they were, so the linepack follows the new density."""
-        self.gas = gas
-        self._newton.set_gas(gas, None)
-
     @cached_property
     def stored(self) -> np.ndarray:
         """The entries of x that the next step depends on."""
@@ -95,7 +90,7 @@ class Hydraulics:
         """The steady state. A `guess` makes it quicker, and gives shut-in parts their pressure."""
         inputs = inputs or self._inputs
         if self._whole_pipes and (inputs.leaks or inputs.restrictions or inputs.holes):
-            return self._with_cells().steady(inputs, guess)
+            return self._finer.steady(inputs, guess)
         key, topology, leak = self._load(inputs)
         islands = topology.islands
         if islands:
@@ -127,19 +122,19 @@ class Hydraulics:
         if not dt > 0:
             raise InputError(f"a step must be longer than zero, not {dt} s")
         if self._whole_pipes:
-            return self._with_cells().step(state, inputs, dt)
+            return self._finer.step(state, inputs, dt)
         key, topology, _ = self._load(inputs)
         state, transport = self._on_grid(state, inputs), self._transport
         ramp_from = state.setting if self.order == 2 and key == state.switches else None
         if transport.active:
-            transport.begin(state)
+            state = transport.begin(state, inputs, dt)
             expected = state.x
             for again in (True, False) if dt > _LONG_STEP or key != state.switches else (False,):
                 after = transport.predict(state, inputs, expected, dt)
                 x, offtake, mean, order = self._advance(state, after, ramp_from, inputs, dt)
                 if again:
                     expected = np.concatenate([x[: self.grid.points], self._newton.mean_flows()[0]])
-            carried = transport.finish(state, after, x, dt)
+            carried = transport.finish(state, inputs, after, x, dt)
         else:
             carried = Carried(transport.fixed_temperatures(inputs))
             x, offtake, mean, order = self._advance(state, carried[0], ramp_from, inputs, dt)
@@ -178,7 +173,7 @@ class Hydraulics:
     def linearise(self, before: State, after: State, inputs: Inputs, dt: float) -> Linearisation:
         """The derivatives of a step from `before` to `after`, or of a steady state (dt = inf)."""
         if self._whole_pipes and after.grid.points > after.grid.nodes:
-            return self._with_cells().linearise(before, after, inputs, dt)
+            return self._finer.linearise(before, after, inputs, dt)
         self._load(inputs)
         self._transport.hold(self._on_grid(after, inputs), dt)
         tangent = Tangent(self._newton, after.x, after.temperatures, dt, after.order == 2)
@@ -188,10 +183,6 @@ class Hydraulics:
     def _finer(self) -> Hydraulics:
         length = usual_cell_length(self.site)
         return Hydraulics(self.site, self.gas, cell_length=length, order=self.order)
-
-    def _with_cells(self) -> Hydraulics:
-        self._finer.set_gas(self.gas)
-        return self._finer
 
     def _load(self, inputs: Inputs) -> tuple[bytes, Topology, np.ndarray]:
         grid, drag, leak = self.grid, self._no_drag, self._no_leak

@@ -41,6 +41,8 @@ class Contents(NamedTuple):
     """By link, and one more: where its rows of `parcels` begin."""
     parcels: np.ndarray
     """From the start of each pipe: a parcel's share of the pipe's gas, then its own shares."""
+    supplied: np.ndarray
+    """The `Inputs.composition` of the step that led here."""
 
 
 @dataclass(eq=False)
@@ -94,14 +96,24 @@ class State:
             arrays |= self.warmth._asdict()
         if contents := self.contents:
             arrays["components"] = np.array(contents.blends.components)
-            arrays |= {n: getattr(contents, n) for n in ("shares", "felt", "first", "parcels")}
+            arrays |= {
+                n: getattr(contents, n) for n in ("shares", "felt", "first", "parcels", "supplied")
+            }
         return arrays
 
     def gas_at(self, point: int) -> Gas:
         """The gas at a node, or at any other point."""
         if not (contents := self.contents):
             return self.gas
-        return contents.blends.gas(contents.blends.by_mole(contents.shares[point]))
+        if point not in self._gases:
+            self._gases[point] = contents.blends.gas(
+                contents.blends.by_mole(contents.shares[point])
+            )
+        return self._gases[point]
+
+    @cached_property
+    def _gases(self) -> dict[int, Gas]:
+        return {}
 
     @cached_property
     def quality(self) -> Quality:

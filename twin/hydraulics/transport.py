@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,15 +96,20 @@ class Transport:
                 gases.use(shares)
             x, offtake = solve(x, temperatures)
             if np.abs(change).max() < (_CLOSE if count < 100 else _CLOSE_ENOUGH):
-                contents = gases.parcelled(x, temperatures, shares) if gases else None
+                contents = gases.parcelled(x, temperatures, shares, inputs) if gases else None
                 return x, offtake, Carried(temperatures, warmth, contents)
         point, column = np.unravel_index(np.abs(change).argmax(), change.shape)
         asset, what = self._grid.asset_of(int(point)), "gas quality" if column else "temperature"
         raise SolveError(f"the {what} does not settle at {asset}", [asset])
 
-    def begin(self, state: State) -> None:
+    def begin(self, state: State, inputs: Inputs, dt: float) -> State:
+        """The state from which a step starts, once late analyses are taken up."""
         if self._gases and state.contents:
-            self._gases.begin(state, state.contents)
+            contents = self._gases.revised(state, state.contents, inputs, dt)
+            if contents is not state.contents:
+                state = replace(state, contents=contents)
+            self._gases.begin(state, contents)
+        return state
 
     def predict(self, state: State, inputs: Inputs, expected: np.ndarray, dt: float) -> np.ndarray:
         """Readies a step that has the flows of `expected`, and ends at its pressures.
@@ -118,9 +124,11 @@ class Transport:
         self._newton.set_lift(lift)
         return self._heat.predict(state.x)
 
-    def finish(self, state: State, predicted: np.ndarray, x: np.ndarray, dt: float) -> Carried:
+    def finish(
+        self, state: State, inputs: Inputs, predicted: np.ndarray, x: np.ndarray, dt: float
+    ) -> Carried:
         """What is carried at the end of the step, which `newton` has just solved."""
-        contents = self._gases.finish(x, dt) if self._gases else None
+        contents = self._gases.finish(x, inputs, dt) if self._gases else None
         if not self._heat:
             return Carried(predicted, None, contents)
         temperatures, solids, slopes = self._heat.finish(state.x, x)
@@ -146,7 +154,7 @@ class Transport:
             contents = gases.stored(arrays)
         elif gases:
             shares = gases.steady(x, inputs, gases.mean_supply(inputs))
-            contents = gases.parcelled(x, temperatures, shares)
+            contents = gases.parcelled(x, temperatures, shares, inputs)
         if contents:
             self._newton.set_blends(contents.rows, contents.rows)
         if heat and "solids" in arrays:

@@ -96,7 +96,9 @@ class FlowComputer(Lasting):
         for sensor in (*self._totals, *self._orifices):
             board.results.get("estimate", {}).get(sensor.id, {}).pop("modelled", None)
             if sensor.id in flows.values and sensor.unit.dimension != "actual_volume":
-                per_unit = board.gas.kilograms_per(sensor.unit.dimension)
+                state = board.network and board.network.state
+                gas = state.gas_at(self._node[sensor.id]) if state and state.contents else board.gas
+                per_unit = gas.kilograms_per(sensor.unit.dimension)
                 board.row("estimate", sensor.id)["flow_kg_s"] = flows.values[sensor.id] * per_unit
 
     def _orifice_flow(
@@ -118,4 +120,5 @@ class FlowComputer(Lasting):
         ]
         if not pressures or not 0 < drop <= LARGEST_DROP * fmean(pressures):
             return None
-        return orifice_flow(sensor.orifice, drop, board.gas, fmean(pressures), fmean(temperatures))
+        gas = state.gas_at(node) if state and state.contents else board.gas
+        return orifice_flow(sensor.orifice, drop, gas, fmean(pressures), fmean(temperatures))

@@ -15,7 +15,7 @@ from twin.compressor.hybrid.weights import Weights, WeightStore
 from twin.compressor.observer import Observation, Observer
 from twin.errors import InputError
 from twin.gas import make_gas
-from twin.gas.live import LiveGas
+from twin.hydraulics.supplies import Supplies
 from twin.model import Board
 from twin.scan import Scan
 from twin.site import Site
@@ -65,7 +65,7 @@ def observe_history(
     site: Site, observers: dict[str, Observer], scans: Iterable[Scan]
 ) -> Iterator[tuple[Scan, str, Observation]]:
     """Each compressor on each scan, as the live model would see it."""
-    gas, board = LiveGas(site), Board(make_gas(site.gas))
+    gas, board = Supplies(site), Board(make_gas(site.gas))
     read: set[str] = set()
     for scan in scans:
         read.update(scan.values)

@@ -17,6 +17,7 @@ from twin.site.forecast import LookAhead
 from twin.site.gas import GasSpec
 from twin.site.route import Coordinates
 from twin.site.sensors import Sensor
+from twin.site.specification import Specification
 from twin.site.storage import Storage
 from twin.units import ATMOSPHERE, Base, Unit, find_unit, parse_quantity
 
@@ -46,6 +47,7 @@ class Site(Table):
     subscribers: tuple[Subscriber, ...] = ()
     black_powder: BlackPowder = Field(default_factory=BlackPowder)
     diagnosis: Diagnosis = Field(default_factory=Diagnosis)
+    specification: Specification = Field(default_factory=Specification)
     forecast: LookAhead = Field(default_factory=LookAhead)
     alerts: AlertSettings = Field(default_factory=AlertSettings)
     storage: Storage = Field(default_factory=Storage)

@@ -36,6 +36,7 @@ from twin.site.fields import (
 from twin.site.gas import Composition
 from twin.site.route import Coordinates, Latitude, Longitude, ProfilePoint
 from twin.site.sizes import NOMINAL, outer_inches
+from twin.site.specification import Specification
 
 if TYPE_CHECKING:
     from twin.site import Site
@@ -68,6 +69,7 @@ class Node(Table):
     offtake: MassFlow | None = None
     temperature: Temperature | None = None
     composition: Composition = Field(default_factory=dict)
+    specification: Specification | None = None
     elevation: Elevation = 0.0
     min_pressure: Pressure | None = None
     max_pressure: Pressure | None = None

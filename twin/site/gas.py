@@ -21,7 +21,7 @@ _ANY_CORRELATION = (*_MOLAR_MASS_KEYS, "heat_capacity_ratio")
 _PSEUDOCRITICAL = ("pseudocritical_pressure", "pseudocritical_temperature")
 # By model: the keys that it needs, and those that it also takes.
 _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "gerg2008": (("composition",), ()),
+    "gerg2008": ((), ("composition", "specific_gravity", "heating_value")),
     "air": ((), ()),
     "ideal": ((), _ANY_CORRELATION),
     "linear": (("z_per_bar",), (*_ANY_CORRELATION, "z_at_zero")),
@@ -40,12 +40,15 @@ Composition = Annotated[dict[Component, NonNegative], AfterValidator(_sums_to_10
 
 
 class GasSpec(Table):
-    """The gas in the network. `composition` is in mol %."""
+    """The gas in the network. `composition` is in mol %, and `heating_value` is gross."""
 
     model: Literal["gerg2008", "ideal", "air", "linear", "papay"] = "gerg2008"
     temperature: Temperature = 288.15
     composition: Composition = Field(default_factory=dict)
     specific_gravity: Annotated[float, Field(ge=0.05, le=5)] | None = None
+    heating_value: Annotated[float, Field(ge=25e6, le=55e6), Quantity("heating_value")] | None = (
+        None
+    )
     molar_mass: Annotated[float, Field(ge=0.001, le=0.15), Quantity("molar_mass")] | None = None
     heat_capacity_ratio: Annotated[float, Field(gt=1, le=1.7)] | None = None
     z_at_zero: Annotated[float, Field(ge=0.3, le=2)] | None = None
@@ -69,9 +72,29 @@ class GasSpec(Table):
             )
         if missing := [key for key in needed if key not in given]:
             raise ValueError(f'model = "{self.model}" needs {" and ".join(missing)}')
-        if allowed and sum(key in given for key in _MOLAR_MASS_KEYS) != 1:
+        if self.model == "gerg2008":
+            self._check_natural_gas(given)
+        elif allowed and sum(key in given for key in _MOLAR_MASS_KEYS) != 1:
             raise ValueError("give one of specific_gravity, molar_mass and composition")
         return self
+
+    def _check_natural_gas(self, given: list[str]) -> None:
+        if not given:
+            raise ValueError(
+                'model = "gerg2008" needs composition, specific_gravity or heating_value'
+            )
+        if self.composition and len(given) > 1:
+            raise ValueError("gravity and heating value follow from the composition: give it alone")
+        if self.specific_gravity and not 0.55 <= self.specific_gravity <= 0.9:
+            raise ValueError(
+                "no natural gas has that specific_gravity: give the composition, "
+                'or set model = "ideal"'
+            )
+        if self.specific_gravity and self.heating_value:
+            # Methane made that heavy by nitrogen alone, and by ethane and propane alone.
+            heavier = self.specific_gravity - 0.554
+            if not 37.0e6 - heavier * 91.5e6 <= self.heating_value <= 38.2e6 + heavier * 60e6:
+                raise ValueError("no natural gas has both that specific_gravity and heating_value")
 
     @model_validator(mode="after")
     def _is_a_gas_in_range(self) -> Self:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from twin.site.fields import (
+    Delay,
     Duration,
     Fraction,
     Id,
@@ -24,8 +25,11 @@ from twin.units import FLOWS, Unit
 
 Measures = Literal[
     "pressure", "flow", "temperature", "speed", "opening", "composition", "black_powder",
-    "status", "total", "differential_pressure",
+    "status", "total", "differential_pressure", "specific_gravity", "heating_value",
+    "ground_temperature", "air_temperature",
 ]  # fmt: skip
+GAS_QUALITY = ("composition", "specific_gravity", "heating_value")
+SURROUNDINGS = ("ground_temperature", "air_temperature")
 IN_TRANSIT = 0.5
 """The status of a valve that is neither open (1) nor closed (0), or a machine that is starting."""
 DIMENSIONS: dict[str, tuple[str, ...]] = {
@@ -39,6 +43,10 @@ DIMENSIONS: dict[str, tuple[str, ...]] = {
     "status": ("number",),
     "total": ("standard_volume", "actual_volume", "mass", "energy"),
     "differential_pressure": ("pressure_difference",),
+    "specific_gravity": ("number",),
+    "heating_value": ("heating_value",),
+    "ground_temperature": ("temperature",),
+    "air_temperature": ("temperature",),
 }
 # The standard deviation of a sensor that states none: a share of the reading, and a floor in SI.
 _DEFAULT_SIGMA = {
@@ -52,6 +60,10 @@ _DEFAULT_SIGMA = {
     "status": (0.0, 1e-3),
     "total": (0.0, 1e-9),
     "differential_pressure": (0.002, 10.0),
+    "specific_gravity": (0.001, 1e-4),
+    "heating_value": (0.001, 1e3),
+    "ground_temperature": (0.0, 0.3),
+    "air_temperature": (0.0, 0.3),
 }
 # What a gas plant's instrument can show, in SI. The bounds leave room for a zero that is a little
 # off and for reverse flow, and shut out fault codes such as -9999 and 65535.
@@ -65,8 +77,13 @@ _POSSIBLE = {
     "black_powder": (0.0, 8000.0),
     "total": (-1e25, 1e25),
     "differential_pressure": (-1e4, 1e6),
+    "specific_gravity": (0.05, 2.5),
+    "heating_value": (1e6, 1.5e8),
+    "ground_temperature": (210.0, 345.0),
+    "air_temperature": (200.0, 345.0),
 }
 _SHARE_OF_READING = re.compile(r"(?P<share>.*%)\s*(?P<said>of\s+(the\s+)?reading)?\s*", re.I)
+_LONGEST_CYCLE = 900.0
 _UNKNOWN_UNIT = Unit("", "", 1.0)
 
 
@@ -113,6 +130,7 @@ class Sensor(Table):
     low: float | None = None
     deadband: NonNegative | None = None
     interval: Duration | None = None
+    delay: Delay | None = None
     on_change: bool = False
     topic: TopicFilter | None = None
     tag: Annotated[str, Field(min_length=1)] | None = None
@@ -138,6 +156,13 @@ class Sensor(Table):
         if self.measures == "black_powder":
             low -= 5 * self.noise(0.0)
         return low <= value / self._usual_size <= high
+
+    @property
+    def lateness(self) -> float:
+        """Seconds from a sample of gas to its reading. A chromatograph takes one cycle."""
+        if self.delay is None and self.measures == "composition" and not self.on_change:
+            return min(self.interval or 0.0, _LONGEST_CYCLE)
+        return self.delay or 0.0
 
     @property
     def _usual_size(self) -> float:
@@ -184,6 +209,12 @@ class Sensor(Table):
                 f"{value!r} is {theirs}, but the sensor reads {ours}: write it in {own.name}"
             )
         return number * unit.scale if difference else unit.to_si(number)
+
+    @model_validator(mode="after")
+    def _only_an_analysis_is_late(self) -> Sensor:
+        if self.delay is not None and self.measures not in GAS_QUALITY:
+            raise ValueError("delay is for composition, specific_gravity and heating_value")
+        return self
 
     @model_validator(mode="after")
     def _limits_in_order(self) -> Sensor:

@@ -11,17 +11,20 @@ from typing import Any
 from twin.files.site.faults import Faults, KeyPath
 from twin.names import folded, tidy
 from twin.site import LINK_TYPES, Site
+from twin.site.sensors import GAS_QUALITY, SURROUNDINGS
 from twin.text import quoted
 
 MAX_NODES = 200_000
 _LINKS = frozenset(kind.kind for kind in LINK_TYPES)
 _MEASURED_AT = {
     "speed": ("compressor",),
+    "ground_temperature": ("pipe", "node"),
+    "air_temperature": ("cooler", "pipe", "node"),
     "opening": ("regulator", "valve"),
     "status": ("valve", "compressor", "regulator"),
 }
 # Modules of twin.site with a `check(site)` for the rules of their own tables.
-_AREAS = ("alerts", "black_powder", "elements")
+_AREAS = ("alerts", "analysers", "black_powder", "elements")
 
 
 @dataclass(slots=True)
@@ -64,7 +67,7 @@ def _check_sensor(sensor: Entry, at: str | None, faults: Faults) -> None:
     """`at` is the kind of table that the sensor is placed at."""
     measures = str(sensor.values.get("measures"))
     needed = "component" if measures == "composition" else "at"
-    if needed not in sensor.values:
+    if needed not in sensor.values and measures not in (*GAS_QUALITY[1:], *SURROUNDINGS):
         faults.add((*sensor.path, needed), "is missing")
     elif at and at not in _MEASURED_AT.get(measures, at):
         cause = (
