@@ -70,7 +70,7 @@ class Analyser(Lasting):
 
     def resume(self, analysis: dict[str, float]) -> None:
         """Starts from an analysis whose age is not known."""
-        measured = {sensor.component for sensor in self.sensors}
+        measured = {str(sensor.component) for sensor in self.sensors}
         if read := {name: share for name, share in analysis.items() if name in measured}:
             self._judge(read, 0.0, 0.0)
             self.lag, self.doubted_since, self.doubt = 0.0, None, ""
