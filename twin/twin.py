@@ -7,7 +7,7 @@ import logging
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from twin.black_powder.model import BlackPowderModel
 from twin.blockage.model import ShutInModel
@@ -18,9 +18,9 @@ from twin.forecast import LimitWatch, look_ahead
 from twin.gas import make_gas
 from twin.hydrate import HydrateWatch
 from twin.hydraulics.supplies import Supplies
-from twin.limits import LimitModel
 from twin.meters import FlowComputer, with_flow_meters
-from twin.model import Board, Model, Snapshot
+from twin.model import Board, Model, NetworkEstimate, Snapshot
+from twin.safeguards import LimitModel, RuptureModel
 from twin.scan import SEVERITIES, Finding, Outcome, Scan
 from twin.site import Site
 from twin.threads import one_blas_thread
@@ -28,19 +28,38 @@ from twin.threads import one_blas_thread
 _log = logging.getLogger(__name__)
 
 
+class Outlook(NamedTuple):
+    """The estimate of one scan, from which any thread may look ahead while the twin goes on."""
+
+    site: Site
+    network: NetworkEstimate | None
+
+    def look_ahead(self, changes: Sequence[str], horizon: float | None) -> dict[str, Any]:
+        if self.network is None:
+            raise UnobservableError(f"{self.site.name} has no estimate of its state yet")
+        horizon = horizon or self.site.forecast.horizon
+        return look_ahead(self.site, self.network, changes, horizon).as_json()
+
+
 class Twin:
     """Takes scans and returns estimates and findings.
 
     A model that fails on a scan becomes a `model_failure` finding. Its earlier findings stand,
-    and the other models go on. `weights` is a folder written by `twin train`.
+    and the other models go on. `weights` is a folder written by `twin train`. A caller that judges
+    limits and ruptures on each reading, as the service does, turns `safeguards` off.
     """
 
-    def __init__(self, site: Site, weights: str | Path | None = None) -> None:
+    def __init__(
+        self, site: Site, weights: str | Path | None = None, *, safeguards: bool = True
+    ) -> None:
         self.site = site
         self._time = -math.inf
         self._board = Board(make_gas(site.gas))
         self._flows = FlowComputer(site)
-        limits, site = LimitModel(site), with_flow_meters(site)
+        self._safeguards: dict[str, Model] = {}
+        if safeguards:
+            self._safeguards = {"limits": LimitModel(site), "rupture": RuptureModel(site)}
+        site = with_flow_meters(site)
         self._network = NetworkModel(site)
         self._powder = BlackPowderModel(site)
         self._models: dict[str, Model] = {
@@ -51,7 +70,7 @@ class Twin:
             "black_powder": self._powder,
             "hydrates": HydrateWatch(site),
             "forecast": LimitWatch(site),
-            "limits": limits,
+            **self._safeguards,
         }
         self._findings: dict[str, Sequence[Finding]] = dict.fromkeys(self._models, ())
         self._failing: set[str] = set()
@@ -67,7 +86,8 @@ class Twin:
         failures, flows = [], self._flows.convert(scan, self._board)
         for name, model in self._models.items():
             try:
-                self._findings[name] = model.step(scan if name == "limits" else flows, self._board)
+                given = scan if name in self._safeguards else flows
+                self._findings[name] = model.step(given, self._board)
                 self._failing.discard(name)
             except Exception as error:
                 failures.append(self._failure(name, error))
@@ -99,10 +119,13 @@ class Twin:
         self, changes: Sequence[str] = (), horizon: float | None = None
     ) -> dict[str, Any]:
         """Pressures for `horizon` seconds from the last scan, with changes such as "C1 trips"."""
-        if self._board.network is None:
-            raise UnobservableError(f"{self.site.name} has no estimate of its state yet")
-        horizon = horizon or self.site.forecast.horizon
-        return look_ahead(self.site, self._board.network, changes, horizon).as_json()
+        return self.outlook().look_ahead(changes, horizon)
+
+    def outlook(self) -> Outlook:
+        network = self._board.network
+        return Outlook(
+            self.site, network and dataclasses.replace(network, inputs=network.inputs.copy())
+        )
 
     def record_pig_run(self, pipe: str, time: float) -> None:
         """Clears the black powder that has built up in a pipe."""
@@ -134,11 +157,17 @@ class Twin:
 
 
 def merged(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    """One finding for each kind and asset. Where two agree, the later one's evidence wins."""
+    """One finding for each kind and asset. Where two agree, the later one's evidence wins.
+
+    A rupture stands alone: beside it, another model's size and place of the leak mean nothing.
+    """
     by_subject: dict[tuple[str, str], Finding] = {}
     for finding in findings:
         subject = finding.kind, finding.asset
-        if earlier := by_subject.get(subject):
+        earlier = by_subject.get(subject)
+        if earlier and earlier.evidence.get("rupture"):
+            continue
+        if earlier and not finding.evidence.get("rupture"):
             finding = dataclasses.replace(
                 finding,
                 severity=max(earlier.severity, finding.severity, key=SEVERITIES.index),

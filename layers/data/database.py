@@ -7,11 +7,19 @@ import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
 
+from layers.data.data_dir import has_run
 from twin.errors import TwinError
 
 
 class StorageError(TwinError):
     """A file of the data folder cannot be read or written."""
+
+
+class Damaged(StorageError):
+    """A file of the data folder holds what was never written to it."""
+
+    def __init__(self, path: Path | str, detail: object = None) -> None:
+        super().__init__(f"{path} is damaged ({detail})" if detail else str(path))
 
 
 @contextlib.contextmanager
@@ -23,10 +31,25 @@ def storage_errors(path: Path) -> Iterator[None]:
         if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
             cause = f"cannot be written: the disk is full or failing ({error})"
         elif name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
-            cause = f"is damaged ({error}): restore it, or move it away to start a new one"
+            raise Damaged(path, error) from None
         else:
             cause = f"cannot be used: {error}"
         raise StorageError(f"{path} {cause}") from None
+
+
+def check_pages(database: sqlite3.Connection, path: Path) -> None:
+    """Reads the whole file, and raises `Damaged` if any page of it is."""
+    with storage_errors(path):
+        (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise Damaged(path, verdict.splitlines()[-1])
+
+
+def loss_of(path: Path) -> str | None:
+    """What became of a file that should hold something: "missing", "empty", or None if it does."""
+    if not path.exists():
+        return "missing" if has_run(path.parent) else None
+    return None if path.stat().st_size else "empty"
 
 
 def open_database(path: Path, schema: str | None, version: int) -> sqlite3.Connection:

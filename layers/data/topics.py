@@ -19,6 +19,14 @@ def alert_topic(site: str, kind: str, asset: str) -> str:
     return f"twin/{_level(site)}/alerts/{_level(kind)}/{_level(asset)}"
 
 
+def alerts_filter(site: str) -> str:
+    return f"twin/{_level(site)}/alerts/#"
+
+
+def status_topic(site: str) -> str:
+    return f"twin/{_level(site)}/status"
+
+
 def _level(name: str) -> str:
     """A name as one level: what MQTT gives a meaning to, or forbids, is percent-encoded."""
     return "".join(

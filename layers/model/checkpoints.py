@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-import logging
-import os
+from collections import deque
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from layers.data.data_dir import replace_file
 from twin.errors import InputError
 from twin.model import Snapshot
 from twin.snapshots import pack, unpack
@@ -17,20 +17,6 @@ from twin.snapshots import pack, unpack
 CHECKPOINT_FORMAT = 2
 PIG_RUNS_FORMAT = 1
 TRENDS_FORMAT = 1
-
-_log = logging.getLogger(__name__)
-
-
-def _replace(path: Path, data: bytes, *, keep_as: Path | None = None) -> None:
-    """Puts `data` at `path` so that a crash leaves either the old file or the whole new one."""
-    draft = path.with_name(path.name + ".new")
-    with draft.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-    if keep_as and path.exists():
-        path.replace(keep_as)
-    draft.replace(path)
 
 
 def _check_format(path: Path, found: int, known: int) -> None:
@@ -41,13 +27,24 @@ def _check_format(path: Path, found: int, known: int) -> None:
 class Checkpoints:
     """The latest checkpoint, and the one before it in case the latest is damaged."""
 
-    def __init__(self, folder: Path) -> None:
-        self._latest = folder / "checkpoint.zip"
-        self._previous = folder / "checkpoint-previous.zip"
+    def __init__(
+        self, folder: Path, name: str = "checkpoint", *, keep_previous: bool = True
+    ) -> None:
+        self._latest = folder / f"{name}.zip"
+        self._previous = folder / f"{name}-previous.zip"
+        self._keep_as = self._previous if keep_previous else None
+        self._closed = False
+        self.incidents: deque[str] = deque()
+        """Files that were set aside, for the operator."""
 
     def save(self, snapshot: Snapshot) -> None:
         data = pack({"format": CHECKPOINT_FORMAT, **snapshot})
-        _replace(self._latest, data, keep_as=self._previous)
+        if not self._closed:
+            replace_file(self._latest, data, keep_as=self._keep_as)
+
+    def close(self) -> None:
+        """A thread that hung at a stop must not write over the work of the next owner."""
+        self._closed = True
 
     def load(self) -> Iterator[tuple[Path, Snapshot]]:
         """The checkpoints that can be read, newest first. The others are set aside."""
@@ -62,13 +59,12 @@ class Checkpoints:
             _check_format(path, snapshot.get("format", 0), CHECKPOINT_FORMAT)
             yield path, snapshot
 
-    @staticmethod
-    def set_aside(path: Path, cause: str) -> None:
+    def set_aside(self, path: Path, cause: str) -> None:
         aside = path.with_name(f"{path.name}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%S}")
         path.replace(aside)
-        _log.warning(
-            "%s is damaged: %s. It is kept as %s; the models are rebuilt from the journal.",
-            *(path, cause, aside.name),
+        self.incidents.append(
+            f"{path} is damaged: {cause}. It is kept as {aside.name}, and what it held is "
+            "rebuilt from the journal, as far as that reaches back."
         )
 
 
@@ -79,7 +75,7 @@ class TrendFile:
         self._path = folder / "trends.zip"
 
     def save(self, snapshot: Snapshot) -> None:
-        _replace(self._path, pack({"format": TRENDS_FORMAT, **snapshot}))
+        replace_file(self._path, pack({"format": TRENDS_FORMAT, **snapshot}))
 
     def load(self) -> Snapshot | None:
         try:
@@ -115,5 +111,5 @@ class PigRuns:
 
     def add(self, run: PigRun) -> None:
         runs = [each._asdict() for each in (*self.runs, run)]
-        _replace(self._path, json.dumps({"format": PIG_RUNS_FORMAT, "runs": runs}).encode())
+        replace_file(self._path, json.dumps({"format": PIG_RUNS_FORMAT, "runs": runs}).encode())
         self.runs.append(run)

@@ -6,6 +6,7 @@ checkpoint is written only once everything that came of its scans is safely stor
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections import deque
@@ -19,41 +20,33 @@ from layers.data.database import StorageError
 from layers.data.journal import Journal
 from layers.data.readings import Point, Quality
 from layers.model.checkpoints import Checkpoints, PigRun, PigRuns, TrendFile
-from layers.model.scans import ScanAssembler
+from layers.model.rewind import Rewind
+from layers.model.scans import CLOCK_STEP, ScanAssembler
 from layers.model.sensor_health import bad_sensors
 from layers.model.trends import Trends
+from layers.model.turns import turn
+from twin.display import show_duration, show_time
 from twin.errors import TwinError
 from twin.model import Snapshot
 from twin.scan import Finding, Results, Scan
 from twin.site import Site
+from twin.snapshots.values import plain, typed
 from twin.twin import Twin, merged
 
 _BATCHES_A_TURN = 200
 _MOST_POINTS_HELD = 5000
-_LONGEST_WAIT_FOR_A_TURN = 2.0
-
-_stepping = threading.Lock()
-
-
-@contextmanager
-def _turn() -> Iterator[None]:
-    """Lets the sites of one process step one at a time, unless one of them hangs.
-
-    Side by side they would swap the interpreter lock at every numpy call, which costs more than
-    the work itself.
-    """
-    taken = _stepping.acquire(timeout=_LONGEST_WAIT_FOR_A_TURN)
-    try:
-        yield
-    finally:
-        if taken:
-            _stepping.release()
+_PATIENCE = 8.0
+"""Seconds that a request waits for a scan to finish."""
+_CLOCK_ALLOWANCE = 60.0
+"""Seconds by which a gateway's clock may be behind before its scans count as stale."""
 
 
 class ModelRunner:
-    """The model layer of one site. One thread advances it; any thread may ask it questions.
+    """The models of one site. One thread advances it. Any thread may ask it questions, and is
+    answered from the last scan that is finished, even while the models hang.
 
-    `report` takes the time and the findings of each scan.
+    `report` takes the time and the findings of each scan. `set_back` is told the time to which the
+    models have returned after a wrong clock.
     """
 
     def __init__(
@@ -62,45 +55,67 @@ class ModelRunner:
         journal: Journal,
         folder: Path,
         report: Callable[[float, tuple[Finding, ...]], object],
+        set_back: Callable[[float], object] = lambda time: None,
     ) -> None:
-        self._site, self._journal, self._folder, self._report = site, journal, folder, report
-        self._checkpoints = Checkpoints(folder)
+        self._site, self._journal, self._folder = site, journal, folder
+        self._report, self._set_back = report, set_back
+        self.on_scan: Callable[[], object] = lambda: None
+        self.checkpoints, self._rewind = Checkpoints(folder), Rewind(site, folder)
+        self.clock_incidents: deque[str] = deque()
         self._pig_runs = PigRuns(folder)
         self._trends, self._trend_file = Trends(site), TrendFile(folder)
         self._points: list[Point] = []
-        self._lock = threading.Lock()
-        self.scans = 0
+        self._lock, self._trends_lock = threading.Lock(), threading.Lock()
+        self._forecasting = threading.Lock()
+        self.scans = self.position = 0
         self.busy_seconds = 0.0
         self._resume()
-        self.scan_time = self.assembler.time
+        self.scan_time, self._outlook = self.assembler.time, self._twin.outlook()
         if kept := self._trend_file.load():
             self._trends.restore(kept, self.scan_time)
         self._saved = self.position, self.scan_time, self._pigs_done
         self._pigs_to_do = deque(self._pig_runs.runs[self._pigs_done :])
+        if self.position > journal.end:  # The journal was lost, or cut short.
+            self.position = journal.end
+            self.checkpoint()
+        if self._findings:  # The alerts may have been lost.
+            self._report(self.scan_time, self._findings)
 
     def _resume(self) -> None:
-        for path, snapshot in self._checkpoints.load():
+        for path, snapshot in self.checkpoints.load():
             try:
                 self._start_afresh()
                 self._restore(snapshot)
                 return
             except Exception as error:  # Whatever a model cannot take up, the journal can rebuild.
-                self._checkpoints.set_aside(path, f"it could not be restored ({error!r})")
+                self.checkpoints.set_aside(path, f"it could not be restored ({error!r})")
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self.assembler = ScanAssembler(self._site)
-        self._twin = Twin(self._site, self._folder / "models")
-        self._results: Results = {}
+        self._new_models()
         self.position = self._pigs_done = 0
-        self.arrived = self._scanned = 0.0
+        self.arrived = 0.0
+
+    def _new_models(self) -> None:
+        self.assembler = ScanAssembler(self._site)
+        self._twin = Twin(self._site, self._folder / "models", safeguards=False)
+        self._results: Results = {}
+        self._findings: tuple[Finding, ...] = ()
+        self._scanned, self.waiting_until = 0.0, -math.inf
 
     def _restore(self, snapshot: Snapshot) -> None:
         self.assembler.restore(snapshot["scans"])
         self._twin.restore(snapshot["twin"])
         self._results, self._pigs_done = snapshot["results"], snapshot["pig_runs"]
-        self._scanned = self.arrived = snapshot["scanned"]
-        self.position = min(snapshot["position"], self._journal.end)
+        self._scanned, self.position = snapshot["scanned"], snapshot["position"]
+        self.arrived = snapshot.get("arrived") or self._scanned
+        self.waiting_until = snapshot.get("waiting_until", -math.inf)
+        self._rewind.run_began = snapshot.get("run_began", -math.inf)
+        self._findings = typed(snapshot.get("findings", []), tuple[Finding, ...])
+
+    def close(self) -> None:
+        self.checkpoints.close()
+        self._rewind.file.close()
 
     @property
     def behind(self) -> bool:
@@ -114,7 +129,10 @@ class ModelRunner:
         for batch in batches:
             with self._lock:
                 self._apply_pig_runs()
-                self.arrived = batch.received_ns / 1e9
+                arrived = batch.received_ns / 1e9
+                if arrived < self.arrived - CLOCK_STEP:
+                    self._follow_clock_back(arrived)
+                self.arrived = arrived
                 self._step(self.assembler.add(batch))
                 self.position = batch.position
             if time.monotonic() > until:
@@ -126,6 +144,30 @@ class ModelRunner:
             if not self.behind:
                 self._step(self.assembler.due(now))
 
+    def _follow_clock_back(self, now: float) -> None:
+        self.assembler.set_back(now)
+        ahead = self.scan_time - now
+        if ahead < self._rewind.gap or not self._rewind.is_worth_it(self.scan_time, now):
+            self.waiting_until = self.scan_time if ahead >= self._rewind.gap else -math.inf
+            return
+        counts, kept = self.assembler.counts, self._rewind.before_gap(now)
+        self._new_models()
+        self.assembler.counts, self.scan_time = counts, -math.inf
+        outcome = "They have started afresh"
+        if kept:
+            self._twin.restore(kept["twin"])
+            self.scan_time = kept["time"]
+            self.assembler.go_on_from(self.scan_time)
+            outcome = f"They go on from {show_time(self._site, self.scan_time, seconds=True)}"
+        self._rewind.run_began, self._outlook = now, self._twin.outlook()
+        with self._trends_lock:
+            self._trends.cut_back(self.scan_time)
+        self._set_back(now)
+        self.clock_incidents.append(
+            f"A wrong clock had carried the models {show_duration(ahead)} ahead. {outcome}. "
+            "The readings of that time stay stored under their wrong times."
+        )
+
     def _apply_pig_runs(self) -> None:
         while self._pigs_to_do and self._pigs_to_do[0].position <= self.position:
             run = self._pigs_to_do.popleft()
@@ -135,13 +177,17 @@ class ModelRunner:
 
     def _step(self, scans: Iterable[Scan]) -> None:
         for scan in scans:
-            with _turn():
+            self._rewind.before_scan(self._twin, self.scan_time, scan.time, self.arrived)
+            with turn():
                 began = time.perf_counter()
                 outcome = self._twin.step(scan)
             bad = bad_sensors(self._site, self.assembler.channels)
-            self._report(scan.time, merged([*outcome.findings, *bad]))
+            self._findings = merged([*outcome.findings, *bad])
+            self._report(scan.time, self._findings)
             self._results, self._scanned = outcome.results, self.arrived
-            self._trends.add(scan, outcome)
+            self._outlook = self._twin.outlook()
+            with self._trends_lock:
+                self._trends.add(scan, outcome)
             time_ns = round(scan.time * 1e6) * 1000
             self._points += [
                 Point(table, {"asset": asset}, row, time_ns)
@@ -153,10 +199,11 @@ class ModelRunner:
                     self._store_points()
             self.scans, self.scan_time = self.scans + 1, scan.time
             self.busy_seconds += time.perf_counter() - began
+            self.on_scan()
 
     def store_results(self) -> None:
         """Queues the results for InfluxDB. They are kept if the journal cannot take them."""
-        with self._lock:
+        with self._between_scans():
             self._store_points()
 
     def _store_points(self) -> None:
@@ -174,21 +221,25 @@ class ModelRunner:
                 "position": self.position,
                 "pig_runs": self._pigs_done,
                 "scanned": self._scanned,
+                "arrived": self.arrived,
+                "waiting_until": self.waiting_until,
+                "run_began": self._rewind.run_began,
+                "findings": plain(self._findings),
                 "results": self._results,
                 "scans": self.assembler.snapshot(),
                 "twin": self._twin.snapshot(),
             }
-            self._checkpoints.save(snapshot)
+            self.checkpoints.save(snapshot)
         # The journal must still reach back to the checkpoint before this one.
-        self._journal.release(self._saved[0])
+        self._journal.release(min(self._saved[0], self.position))
         self._saved = mark
 
     def keep_trends(self) -> None:
-        with self._lock:
+        with self._trends_lock:
             self._trend_file.save(self._trends.snapshot())
 
     def record_pig_run(self, pipe: str) -> None:
-        with self._lock:
+        with self._between_scans():
             run = PigRun(self.position, pipe, max(self.assembler.time, 0.0))
             self._twin.record_pig_run(pipe, run.time)
             try:
@@ -197,41 +248,52 @@ class ModelRunner:
                 raise TwinError(f"the pig run could not be stored: {error}") from None
             self._pigs_to_do.append(run)
 
+    @contextmanager
+    def _between_scans(self) -> Iterator[None]:
+        if not self._lock.acquire(timeout=_PATIENCE):
+            raise TwinError(f"the models of {self._site.name} are busy or hung: try again")
+        try:
+            yield
+        finally:
+            self._lock.release()
+
     def forecast(self, changes: list[str], horizon: float | None) -> dict[str, Any]:
-        with self._lock:
-            return self._twin.look_ahead(changes, horizon)
+        """On a copy, and one at a time, so that viewers cannot crowd out the models."""
+        with self._forecasting:
+            return self._outlook.look_ahead(changes, horizon)
 
     def trend(self, asset: str, seconds: float) -> dict[str, Any]:
-        with self._lock:
+        with self._trends_lock:
             return self._trends.of(asset, seconds)
 
-    def freshness(self, now: float) -> dict[str, Any]:
-        """It takes no lock, so it answers while the models are busy."""
-        site, scanned = self._site, self._scanned
-        age = max(now - scanned, 0.0) if scanned else None
-        stale = age is None or age > max(3 * site.scan_interval, 10.0) + site.scan_wait
-        return {"age_s": age, "stale": stale}
+    def freshness(self, now: float, playback: bool = False) -> dict[str, Any]:
+        """A scan is as old as its readings, however lately they came, unless it is a `playback`."""
+        if not self._scanned:
+            return {"age_s": None, "stale": True}
+        usual = max(3 * self._site.scan_interval, 10.0) + self._site.scan_wait
+        waited, age = max(now - self._scanned, 0.0), 0.0 if playback else now - self.scan_time
+        stale = waited > usual or age > usual + _CLOCK_ALLOWANCE or self.waiting_until > now
+        return {"age_s": max(waited, age), "stale": stale}
 
-    def state(self, now: float, is_silent: Callable[[str], bool]) -> dict[str, Any]:
-        site = self._site
-        with self._lock:
-            sensors = {
-                name: {
-                    "value": channel.value,
-                    "time": _iso(channel.time),
-                    "quality": Quality(channel.quality).name.lower(),
-                    "silent": is_silent(name),
-                }
-                for name, channel in self.assembler.channels.items()
+    def state(
+        self, now: float, is_silent: Callable[[str], bool], playback: bool = False
+    ) -> dict[str, Any]:
+        head = {"site": self._site.name, "time": _iso(self.scan_time)}
+        sensors = {
+            name: {
+                "value": channel.value,
+                "time": _iso(channel.time),
+                "quality": Quality(channel.quality).name.lower(),
+                "silent": is_silent(name),
             }
-            return {
-                "site": site.name,
-                "time": _iso(self.assembler.time),
-                **self.freshness(now),
-                "scan_interval_s": site.scan_interval,
-                "results": self._results,
-                "sensors": sensors,
-            }
+            for name, channel in self.assembler.channels.items()
+        }
+        return head | {
+            **self.freshness(now, playback),
+            "scan_interval_s": self._site.scan_interval,
+            "results": self._results,
+            "sensors": sensors,
+        }
 
 
 def _iso(seconds: float) -> str | None:

@@ -12,7 +12,6 @@ while no other sensor still reports by the wall clock.
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -24,8 +23,12 @@ from twin.model import Snapshot
 from twin.scan import Scan
 from twin.site import Site
 from twin.site.sensors import Sensor
+from twin.snapshots import Lasting, kept
 
-_CLOCK_SKEW = 2.0
+CLOCK_SKEW = 2.0
+"""Seconds by which a reading may be stamped ahead of its arrival, and still be on time."""
+CLOCK_STEP = 5.0
+"""A change of the twin's own clock by more than this many seconds is a step, not a drift."""
 _PATIENCE_SCANS = 5
 _JUMP_SCANS, _JUMP_SECONDS = 3, 120.0
 _LEAST_STEP = 1e-3
@@ -48,8 +51,14 @@ class _Roll:
     missing: list[str]
 
 
-class ScanAssembler:
+class ScanAssembler(Lasting):
     """Turns a site's journal into scans. `counts` tallies the readings that no scan could use."""
+
+    time: float = kept()
+    channels: dict[str, Channel] = kept()
+    _slots: dict[int, _Slot] = kept()
+    _extra_scan_at: float = kept()
+    _roll: _Roll | None = kept()
 
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -61,9 +70,9 @@ class ScanAssembler:
         self.counts: Counter[str] = Counter(late=0, future=0)
         self.time = -math.inf
         self._closed = -math.inf
-        self._slots: dict[int, _Slot] = {}
+        self._slots = {}
         self._extra_scan_at = math.inf
-        self._roll: _Roll | None = None
+        self._roll = None
 
     def add(self, batch: Batch) -> Iterator[Scan]:
         """The scans that a batch of readings completes."""
@@ -83,6 +92,26 @@ class ScanAssembler:
             yield self._close(index)
         if not self._slots and now > self._extra_scan_at:
             yield self._scan(max(channel.time for channel in self.channels.values()))
+
+    def follows_simulation(self, time: float, now: float) -> bool:
+        """Whether the scans have run ahead of the wall clock, and `time` goes on from them."""
+        reach = (self._jump + self._patience) * self._interval
+        return self.time > now + CLOCK_SKEW and abs(time - self.time) <= reach
+
+    def go_on_from(self, time: float) -> None:
+        """Takes `time` as that of the last scan."""
+        self.time = time
+        if time > -math.inf:
+            self._closed = math.floor(time / self._interval + 0.5)
+
+    def set_back(self, now: float) -> None:
+        """The wall clock has gone back to `now`. What was stamped ahead of that gets no scan."""
+        self._slots = {i: s for i, s in self._slots.items() if (i - 0.5) * self._interval <= now}
+        for slot in self._slots.values():
+            slot.arrived = min(slot.arrived, now)
+        for channel in self.channels.values():
+            channel.reached, channel.heard = min(channel.reached, now), min(channel.heard, now)
+        self._roll = None
 
     def _place(self, reading: Reading, now: float) -> None:
         channel = self.channels.get(reading.sensor)
@@ -115,18 +144,16 @@ class ScanAssembler:
     def _take_straggler(self, channel: Channel, reading: Reading, quality: int, now: float) -> bool:
         """Keeps a sensor's newest reading for the next scan, and says if it will be current then.
 
-        It gets an extra scan if no other comes, and gets it soon if it has just passed a limit.
+        It gets an extra scan if no other comes.
         """
         time, sensor = reading.time_ns / 1e9, self._site.sensor_by_id[reading.sensor]
         if time <= channel.time:
             return False
-        was_past_limit = _past_limit(sensor, channel)
         channel.take(time, reading.value, quality)
         if self.time + self._interval - time >= channel.current_for(sensor, self._interval):
             return False
-        urgent = _past_limit(sensor, channel) and not was_past_limit
-        if urgent or time > self.time:
-            wait = self._site.scan_wait + (0.0 if urgent else self._interval)
+        if time > self.time:
+            wait = self._site.scan_wait + self._interval
             self._extra_scan_at = min(self._extra_scan_at, now + wait)
         return True
 
@@ -143,9 +170,9 @@ class ScanAssembler:
         while missing and self.channels[missing[-1]].reached >= start:
             missing.pop()
         arrived, wait = self._slots[index].arrived, self._site.scan_wait
-        if start > arrived + _CLOCK_SKEW and not self._is_simulated(index, start, due, now):
+        if start > arrived + CLOCK_SKEW and not self._is_simulated(index, start, due, now):
             # It holds only readings from wrong clocks. The right ones have until it ends.
-            return now >= (start + self._interval + wait if missing else start - _CLOCK_SKEW)
+            return now >= (start + self._interval + wait if missing else start - CLOCK_SKEW)
         later = start + self._patience * self._interval
         return not missing or now - arrived >= wait or self._moved_on(later, due, now)
 
@@ -170,7 +197,7 @@ class ScanAssembler:
             return False
         arrived = self._slots[index].arrived
         return not any(
-            channel.heard > arrived and channel.reached < min(start, channel.heard + _CLOCK_SKEW)
+            channel.heard > arrived and channel.reached < min(start, channel.heard + CLOCK_SKEW)
             for channel in self.channels.values()
         )
 
@@ -178,7 +205,7 @@ class ScanAssembler:
         if max(self._slots) * self._interval < time:
             return False
         heard = [name for name in due if self.channels[name].reached > -math.inf]
-        return time <= now + _CLOCK_SKEW or self._most_reached(time, heard)
+        return time <= now + CLOCK_SKEW or self._most_reached(time, heard)
 
     def _most_reached(self, time: float, names: Sequence[str]) -> bool:
         names = names or self._regular or list(self.channels)
@@ -211,42 +238,33 @@ class ScanAssembler:
             channel.used = True
         return Scan(time, values, held, times)
 
-    def snapshot(self) -> Snapshot:
+    def from_version_1(self, old: Snapshot) -> Snapshot:
+        opened = [{"arrived": arrived, "samples": samples} for arrived, samples in old["open"]]
+        roll = old.get("roll")
         return {
-            "time": self.time,
-            "straggler": self._extra_scan_at,
-            "channels": {name: dataclasses.asdict(c) for name, c in self.channels.items()},
-            "open": [[slot.arrived, list(slot.samples)] for slot in self._slots.values()],
-            "roll": self._roll and [self._roll.index, self._roll.due],
+            "time": old["time"],
+            "extra_scan_at": old["straggler"],
+            "channels": old["channels"],
+            "slots": {"$pairs": list(enumerate(opened))},
+            "roll": roll and [*roll, roll[1]],
         }
 
-    def restore(self, snapshot: Snapshot) -> None:
+    def after_restore(self) -> None:
         """Goes by times, not slot numbers, since the scan interval may have been edited."""
-        self.time, self._extra_scan_at = snapshot["time"], snapshot["straggler"]
-        for name in self.channels.keys() & snapshot["channels"].keys():
-            self.channels[name] = Channel(**snapshot["channels"][name])
-        if self.time > -math.inf:
-            self._closed = math.floor(self.time / self._interval + 0.5)
-        if snapshot.get("roll"):
-            index, names = snapshot["roll"]
-            due = [name for name in names if name in self.channels]
-            self._roll = _Roll(index, due, due.copy())
-        for arrived, samples in snapshot["open"]:
-            for time, name, value, quality in samples:
-                index = math.floor(time / self._interval + 0.5)
-                if name in self.channels and index > self._closed:
-                    slot = self._slots.setdefault(index, _Slot(arrived))
-                    slot.samples.append((time, name, value, quality))
+        self.channels = {s.id: self.channels.get(s.id) or Channel() for s in self._site.sensors}
+        self.go_on_from(self.time)
+        if self._roll:
+            due = [name for name in self._roll.due if name in self.channels]
+            self._roll = _Roll(self._roll.index, due, due.copy())
+        stored, self._slots = self._slots, {}
+        for slot in stored.values():
+            for sample in slot.samples:
+                index = math.floor(sample[0] / self._interval + 0.5)
+                if sample[1] in self.channels and index > self._closed:
+                    self._slots.setdefault(index, _Slot(slot.arrived)).samples.append(sample)
 
 
 def _quality_of(sensor: Sensor, value: float | None) -> Quality:
     if value is None:
         return Quality.BAD
     return Quality.GOOD if sensor.is_possible(value) else Quality.IMPOSSIBLE
-
-
-def _past_limit(sensor: Sensor, channel: Channel) -> bool:
-    if channel.value is None or not channel.good:
-        return False
-    too_high = sensor.high is not None and channel.value > sensor.high
-    return too_high or (sensor.low is not None and channel.value < sensor.low)

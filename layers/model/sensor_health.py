@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from layers.data.readings import Quality
 from layers.model.channel import Channel
@@ -46,6 +47,12 @@ class SilenceWatch:
         self._site = site
         self._started = self._listening_since = now
         self._standing = set(standing)
+        self._places: dict[str, list[str]] = {}
+        for sensor in site.sensors:
+            if sensor.at:
+                self._places.setdefault(sensor.at, []).append(sensor.id)
+        self._leaders: dict[str, str] = {}
+        """By place: the silent sensor that speaks for the others: the first to fall silent."""
 
     def is_silent(self, sensor: str) -> bool:
         return not self._standing.isdisjoint(
@@ -88,7 +95,31 @@ class SilenceWatch:
                 )
                 findings.append(_silence("sensor_fault", name, message, channel.refusal))
         self._standing = {(finding.kind, finding.asset) for finding in findings}
-        return findings
+        return self._by_place(findings)
+
+    def _by_place(self, findings: list[Finding]) -> list[Finding]:
+        """Sensors of one place that fall silent together are one fault: their RTU, or its link."""
+        found = {finding.asset: finding for finding in findings if finding.kind == "sensor_fault"}
+        leaders = {}
+        for place, names in self._places.items() if found else ():
+            silent = [name for name in names if name in found]
+            if len(silent) > 1:
+                name = self._leaders.get(place)
+                name = leaders[place] = name if name in silent else silent[0]
+                others = [other for other in silent if other != name]
+                found[name] = replace(
+                    found[name],
+                    message=f"{found[name].message} Also silent at {place}: {', '.join(others)}. "
+                    "Check the RTU and its link.",
+                    explains=tuple(("sensor_fault", other) for other in others),
+                )
+            elif silent:
+                leaders[place] = silent[0]
+        self._leaders = leaders
+        return [
+            *(finding for finding in findings if finding.kind != "sensor_fault"),
+            *found.values(),
+        ]
 
     def _overdue(self, kind: str, asset: str, quiet: float, listened: float, limit: float) -> bool:
         return quiet > limit and (listened > limit or (kind, asset) in self._standing)

@@ -73,6 +73,10 @@ class Trends:
         )
         self._count += 1
 
+    def cut_back(self, time: float) -> None:
+        """Forgets the scans after `time`."""
+        self._count = int(np.searchsorted(self._times[: self._count], time, "right"))
+
     def _thin(self) -> None:
         recent = _ROWS // 3
         old = self._times[:-recent]

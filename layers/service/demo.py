@@ -68,7 +68,7 @@ def play(
     with ExitStack() as stack:
         broker = broker or stack.enter_context(EmbeddedBroker()).broker
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="twin-demo-")))
-        service = SiteService(site, Settings(folder, broker, influx))
+        service = SiteService(site, Settings(folder, broker, influx, playback=True))
         stack.callback(service.close)
         service.wait_subscribed(_PATIENCE)
         url = _serve(stack, site, service, http) if http or watch else ""

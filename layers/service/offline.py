@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import tempfile
 import threading
 import time
@@ -15,6 +16,7 @@ from layers.application.alerts.book import AlertBook
 from layers.application.delivery import Deliveries
 from layers.application.site_access import Json
 from layers.data.data_dir import site_folder
+from layers.data.database import Damaged
 from layers.data.influx.api import InfluxTarget
 from layers.data.influx.writer import InfluxWriter
 from layers.data.journal import Journal
@@ -22,6 +24,7 @@ from layers.data.payloads.decoding import FUTURE_NS, Decoder
 from layers.data.readings import Reading
 from layers.data.topics import batch_topic
 from layers.model.runner import ModelRunner
+from layers.service.paths import open_paths
 from layers.service.raised import raised_alerts
 from layers.service.sending import Tally
 from twin.errors import TwinError
@@ -31,6 +34,8 @@ _READINGS_A_COMMIT = 5000
 _COMMIT_EVERY = 1.0
 _DRAIN_TIMEOUT = 120.0
 _END_OF_TIME_NS = 9 * 10**18
+
+_log = logging.getLogger(__name__)
 
 
 def run_offline(
@@ -55,15 +60,25 @@ def run_offline(
         journal = stack.enter_context(Journal(folder, site, to_influx=bool(influx)))
         book = stack.enter_context(closing(AlertBook(folder, site)))
         earlier = max((event["number"] for event in book.events(-1, 1)), default=0)
-        runner = ModelRunner(site, journal, folder, lambda *scan: book.update("scan", *scan))
+        short, runner = open_paths(site, journal, folder, book, recording=True)
+        for texts in journal.incidents, book.trail.incidents, runner.checkpoints.incidents:
+            for text in texts:
+                _log.warning("%s", text)
         parts: list[Deliveries | InfluxWriter] = []
         if influx:
             parts = [Deliveries(site, book, None, journal), InfluxWriter(site, journal, influx)]
         for part in parts:
             part.start()
             stack.callback(part.stop)
-        tally = _feed(site, itertools.chain(first, records), arrival, stop, journal, runner)
+        try:
+            tally = _feed(site, itertools.chain(first, records), arrival, stop, journal, runner)
+            short.catch_up()
+        except Damaged:
+            journal.mend()
+            raise TwinError(" ".join([*journal.incidents, "Run the replay again."])) from None
+        short.path.pause()
         if book.save():
+            short.checkpoint()
             runner.checkpoint()
             runner.keep_trends()
         for part in parts:

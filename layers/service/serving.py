@@ -17,13 +17,14 @@ from layers.data.mqtt.embedded import EmbeddedBroker
 from layers.service.host import Call, access_through, log_to_terminal
 from layers.service.ray_actors import on_ray
 from layers.service.site import Settings
-from layers.service.stopping import stop_request
+from layers.service.stopping import end_within, stop_request
 from layers.service.workers import on_this_machine
 from twin.errors import InputError, TwinError
 from twin.files.site_file import load_site
 from twin.site import Site
 
 _MQTT_PORT = 1883
+_LONGEST_STOP, _STOP_A_SITE = 25.0, 0.5
 Note = Callable[[str], None]
 
 
@@ -67,6 +68,7 @@ def serve(
         running = sites[0].name if len(sites) == 1 else f"{len(sites)} sites"
         note(f"Running {running}. Page: {server.url}  Broker: {broker}  Ctrl-C stops.")
         stop.wait()
+        end_within(_LONGEST_STOP + _STOP_A_SITE * len(sites))
 
 
 def _load(sources: list[str], note: Note) -> tuple[list[Site], dict[str, InputError]]:

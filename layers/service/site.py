@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import random
-import threading
+import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,124 +12,91 @@ from layers.application.alerts.book import AlertBook
 from layers.application.delivery import Deliveries
 from layers.application.site_access import Json
 from layers.data.data_dir import site_folder
+from layers.data.database import StorageError
 from layers.data.influx.api import InfluxTarget
 from layers.data.influx.writer import InfluxWriter
 from layers.data.journal import Journal
 from layers.data.mqtt.broker import Broker
 from layers.data.mqtt.ingest import Ingest
-from layers.data.mqtt.publisher import Publisher
+from layers.data.mqtt.presence import Presence
 from layers.data.readings import Point
-from layers.data.trouble import Trouble
-from layers.model.runner import ModelRunner
-from layers.model.sensor_health import SilenceWatch
+from layers.service.paths import Paths
+from layers.service.supervision import Supervisor
 from twin.errors import TwinError
 from twin.site import Site
 
-_TICK = 1.0
 _HEALTH_EVERY = 10.0
-_CHECKPOINT_EVERY = 30.0
 _NOTABLE_LAG = 30.0
+_SWITCH_INTERVAL = 0.0003
+"""Seconds for which a busy thread may keep the interpreter from a waiting one. A reading waits for
+it some thirty times on its way to an alert, and the default is 5 ms."""
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Where a site's data comes from and goes. `lock_wait` is for an owner that is still dying."""
+    """Where a site's data comes from and goes. `lock_wait` is for an owner that is still dying.
+
+    In a `playback` the readings are meant to be old, so that does not make them stale.
+    """
 
     data_dir: Path
     broker: Broker
     influx: InfluxTarget | None = None
     lock_wait: float = 0.0
+    playback: bool = False
 
 
 class SiteService:
     """Runs from the moment it is made until `close`. It is the site's `SiteAccess`."""
 
     def __init__(self, site: Site, settings: Settings) -> None:
-        self.site = site
-        self._stopping = threading.Event()
-        self._trouble = Trouble(site.name)
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        self.site, self._playback = site, settings.playback
+        self._health_due = 0.0
         folder = site_folder(settings.data_dir, site.name)
         with ExitStack() as stack:
-            self._journal = stack.enter_context(
+            journal = self._journal = stack.enter_context(
                 Journal(folder, site, to_influx=bool(settings.influx), lock_wait=settings.lock_wait)
             )
-            self._book = AlertBook(folder, site)
-            stack.callback(self._book.close)
-            self._runner = ModelRunner(
-                site, self._journal, folder, lambda *scan: self._book.update("scan", *scan)
+            book = self._book = AlertBook(folder, site)
+            stack.callback(book.close)
+            self._paths = Paths(site, journal, folder, book, lambda: self._ingest.problems)
+            self._runner = self._paths.models
+            self._presence = stack.enter_context(Presence(site.name, settings.broker))
+            self._deliveries = Deliveries(site, book, self._presence.publisher, journal)
+            self._ingest = Ingest(site, journal, settings.broker)
+            self._writer = settings.influx and InfluxWriter(site, journal, settings.influx)
+            self._supervisor = Supervisor(
+                site, journal, book, self._paths, self._presence, self._report_health
             )
-            standing = [(found.kind, found.asset) for found in self._book.findings("watch")]
-            self._silence = SilenceWatch(site, time.time(), standing)
-            client_id = settings.broker.client_id_for(site.name, "alerts")
-            publisher = stack.enter_context(Publisher(settings.broker, client_id=client_id))
-            self._deliveries = Deliveries(site, self._book, publisher, self._journal)
-            self._ingest = Ingest(site, self._journal, settings.broker)
-            self._writer = settings.influx and InfluxWriter(site, self._journal, settings.influx)
             self._parts = [part for part in (self._writer, self._deliveries, self._ingest) if part]
+            journal.keep_up()
             # Parts stop in the reverse order, so each hands all it has to the next.
-            for part in self._parts[:-1]:
+            for part in (*self._parts[:-1], self._paths, self._ingest, self._supervisor):
                 part.start()
                 stack.callback(part.stop)
-            models = threading.Thread(target=self._run, name=f"models {site.name}", daemon=True)
-            models.start()
-            stack.callback(self._stop_models, models)
-            self._ingest.start()
-            stack.callback(self._ingest.stop)
             self._stack = stack.pop_all()
 
     def close(self) -> None:
+        """Ends within about half a minute, even if a part hangs."""
         self._stack.close()
 
-    def _stop_models(self, models: threading.Thread) -> None:
-        self._stopping.set()
-        self._journal.wake()
-        models.join()
-
-    def _run(self) -> None:
-        tick = health = time.monotonic()
-        # Spread out, so that the sites of a fleet do not all write at once.
-        checkpoint = tick + _CHECKPOINT_EVERY * random.uniform(0.2, 1)
-        while True:
-            stopping, now = self._stopping.is_set(), time.monotonic()
-            try:
-                self._runner.advance(time.time())
-                ticked = now >= tick
-                if ticked:  # Before anything that a full disk would stop.
-                    tick = now + _TICK
-                    self._watch()
-                    self._runner.store_results()
-                if (now >= checkpoint or stopping) and self._book.save():
-                    self._runner.checkpoint()
-                    checkpoint = now + _CHECKPOINT_EVERY
-                if now >= health or stopping:
-                    health = now + _HEALTH_EVERY
-                    self._store_health()
-                    self._trouble.clear()
-                if stopping:
-                    self._runner.keep_trends()
-            except Exception as error:
-                expected = isinstance(error, TwinError | OSError)
-                self._trouble.report(f"the model layer is held up: {error}", defect=not expected)
-                self._stopping.wait(_TICK)
-            if stopping:
-                return
-            self._journal.wait(self._runner.position, max(tick - time.monotonic(), 0.0))
-
-    def _watch(self) -> None:
-        now = time.time()
-        self._book.tick(now)
-        # A backlog holds readings that the models have not heard yet: judge by where they are.
-        heard_until = self._runner.arrived if self._runner.behind else now
-        channels = self._runner.assembler.channels
-        findings = self._silence.findings(channels, heard_until, self._ingest.problems)
-        self._book.update("watch", now, findings)
-
-    def _store_health(self) -> None:
+    def _report_health(self, last: bool) -> None:
+        """To the broker as a heartbeat, and to InfluxDB."""
+        store = last or time.monotonic() >= self._health_due
+        if not (store or self._presence.beat_is_due) or self._journal.damage:
+            if self._presence.beat_is_due:  # The journal cannot be asked until it is salvaged.
+                self._presence.beat(False, [fault.message for fault in self._supervisor.faults])
+            return
         health = self.health()
-        numbers = health["counters"] | health["gauges"]
-        fields = {name: float(value) for name, value in numbers.items() if ":" not in name}
-        fields["problems"] = len(health["problems"])
-        self._journal.add_points([Point("health", {}, fields, time.time_ns())])
+        self._presence.beat(health["ok"] and health["subscribed"], health["problems"])
+        if store:
+            self._health_due = time.monotonic() + _HEALTH_EVERY
+            numbers = health["counters"] | health["gauges"]
+            fields = {name: float(value) for name, value in numbers.items() if ":" not in name}
+            fields["problems"] = len(health["problems"])
+            with suppress(StorageError):  # The ingest reports a full disk.
+                self._journal.add_points([Point("health", {}, fields, time.time_ns())])
 
     @property
     def model_time(self) -> float:
@@ -151,32 +117,35 @@ class SiteService:
         runner = self._runner
         reports = [part.health() for part in self._parts]
         ingest = reports[-1]
-        lag = time.time() - runner.arrived if runner.behind and runner.arrived else 0.0
+        lag, faults = self._supervisor.lag, self._supervisor.faults
         problems = [problem for report in reports for problem in report["problems"]]
-        problems += [self._trouble.text] if self._trouble.text else []
+        problems += [found.message for found in (*faults, *self._supervisor.news)]
+        if not faults:  # A failure is listed at once, but must last to be a fault.
+            loops = self._paths.short_loop, self._paths.model_loop
+            problems += [f"held up: {loop.failure}" for loop in loops if loop.failure]
         problems += [f"the models are {lag:.0f} s behind the readings"] * (lag > _NOTABLE_LAG)
         counters = {"scans": runner.scans, "model_busy_s": runner.busy_seconds}
         counters |= {f"{why}_readings": count for why, count in runner.assembler.counts.items()}
         gauges = {
             "model_lag_s": lag,
             "model_backlog_batches": self._journal.end - runner.position,
-            "silent_sensors": sum(map(self._silence.is_silent, self.site.sensor_by_id)),
+            "silent_sensors": sum(map(self._paths.silence.is_silent, self.site.sensor_by_id)),
         }
         for report in reports:
             counters |= report["counters"]
             gauges |= report["gauges"]
         return {
-            "ok": not ingest["problems"],
+            "ok": not (ingest["problems"] or faults),
             "subscribed": self._ingest.subscribed,
             "problems": problems,
             "counters": counters,
             "gauges": gauges,
             "rejects": ingest["rejects"],
-            **runner.freshness(time.time()),
+            **runner.freshness(time.time(), self._playback),
         }
 
     def state(self) -> Json:
-        return self._runner.state(time.time(), self._silence.is_silent)
+        return self._runner.state(time.time(), self._paths.silence.is_silent, self._playback)
 
     def trend(self, asset: str, seconds: float) -> Json:
         return self._runner.trend(asset, seconds)

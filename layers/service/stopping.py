@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import signal
+import sys
 import threading
 from types import FrameType
 
@@ -21,3 +23,15 @@ def stop_request() -> threading.Event:
     for number in STOP_SIGNALS:
         signal.signal(number, asked)
     return stop
+
+
+def end_within(seconds: float) -> None:
+    """Ends the process by then, should stopping in good order hang. That is as safe as a crash."""
+
+    def end() -> None:
+        print(f"error: not stopped after {seconds:g} s, so ending now", file=sys.stderr, flush=True)
+        os._exit(1)
+
+    timer = threading.Timer(seconds, end)
+    timer.daemon = True
+    timer.start()

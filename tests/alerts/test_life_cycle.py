@@ -221,7 +221,8 @@ def test_a_random_history_keeps_to_the_table_and_takes_every_row_of_it(tmp_path)
         asset, other = rng.sample("ABC", 2)
         severity = rng.choice(["warning", "critical"])
         explains = (("limit", other),) * (rng.random() < 0.4)
-        held[asset] = rng.choice([None, finding("limit", asset, severity, explains)])
+        evidence = {"rupture": rng.random() < 0.1, "leak_kg_s": rng.choice([1, 1, 1, 4])}
+        held[asset] = rng.choice([None, finding("limit", asset, severity, explains, **evidence)])
         book.scan(*filter(None, held.values()))
         book.tick(book.time)
         if book.state_of(other) != "normal" and rng.random() < 0.3:

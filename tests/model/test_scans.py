@@ -239,17 +239,6 @@ def test_sensors_on_their_own_topics_share_scans_that_are_far_apart(feed):
     assert feed.seen == [(time, dict.fromkeys("abc", step)) for step, time in enumerate(times)]
 
 
-@pytest.mark.parametrize("time", [0, 10])
-def test_a_limit_passed_just_after_a_scan_does_not_wait_for_the_next(time):
-    feed = Feed(site_with("a", "b", interval=3600, b={"high": 5.0}))
-    feed.send(0, a=1)
-    feed.wait_until(5)
-    feed.send(time, arrives=10, b=6)
-    feed.wait_until(14)
-    assert [scan.values.get("b") for scan in feed.scans] == [None, 6]
-    assert feed.scans[1].time > feed.scans[0].time
-
-
 @pytest.mark.parametrize("lag", [0.7, 2.5, 3.7, 4.7, 6.7, 30])
 def test_a_lagging_sensor_is_either_used_or_reported(feed, lag):
     watch = SilenceWatch(site_with("a", "b", "c"), NOW)

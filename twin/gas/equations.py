@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
@@ -54,6 +55,7 @@ class Gerg2008:
         for component, share in shares.items():
             setattr(mixture, component, share)
         self._gerg = pyaga8.Gerg2008()
+        self._in_use = threading.Lock()  # It keeps its last state, and threads share a gas.
         self._gerg.set_composition(mixture)
         self._gerg.calc_molar_mass()
         self.molar_mass: float = self._gerg.mm * 1e-3
@@ -63,12 +65,13 @@ class Gerg2008:
 
     def __call__(self, p: float, t: float) -> Properties:
         """Where the mixture has no single gas phase, the nearest warmer state stands in."""
-        while not self._solve(p, t) and t < 1000:
-            t += 2.0
-        gerg = self._gerg
-        viscosity = self._viscosity(p, t, gerg.z)
-        heat_capacity = gerg.cp / self.molar_mass
-        return Properties(gerg.z, viscosity, heat_capacity, gerg.kappa, gerg.jt * 1e-3, gerg.w)
+        with self._in_use:
+            while not self._solve(p, t) and t < 1000:
+                t += 2.0
+            gerg = self._gerg
+            viscosity = self._viscosity(p, t, gerg.z)
+            heat_capacity = gerg.cp / self.molar_mass
+            return Properties(gerg.z, viscosity, heat_capacity, gerg.kappa, gerg.jt * 1e-3, gerg.w)
 
     def with_shares(self, shares: Mapping[str, float]) -> Equation:
         return Gerg2008(shares)

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 Kind = Literal[
     "blockage", "leak", "sensor_fault", "limit", "black_powder", "compressor_degradation", "surge",
     "predicted_limit", "hydrate_risk", "model_mismatch", "model_failure", "site_silent", "test",
+    "twin_fault",
 ]  # fmt: skip
 ChannelName = Literal["webhook", "alertmanager", "apprise", "mqtt"]
 
@@ -171,7 +172,8 @@ def check(site: Site) -> list[Problem]:
     assets = [site.name, *site.node_index, *site.link_index, *site.sensor_by_id]
     assets += [source.id for source in site.sources]
     for subscriber in site.subscribers:
-        if "model_failure" in subscriber.kinds or not matches(site.name, subscriber.sites):
+        own = {"model_failure", "twin_fault"}.intersection(subscriber.kinds)
+        if own or not matches(site.name, subscriber.sites):
             continue
         problems += [
             Problem(

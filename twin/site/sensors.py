@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
@@ -82,6 +83,9 @@ _POSSIBLE = {
     "ground_temperature": (210.0, 345.0),
     "air_temperature": (200.0, 345.0),
 }
+LEVELS = ("low_low", "low", "high", "high_high")
+DIFFERENCES = ("sigma", "deadband", "max_rise", "max_fall")
+"""The keys that are given in the sensor's own dimension: as values, and as differences."""
 _SHARE_OF_READING = re.compile(r"(?P<share>.*%)\s*(?P<said>of\s+(the\s+)?reading)?\s*", re.I)
 _LONGEST_CYCLE = 900.0
 _UNKNOWN_UNIT = Unit("", "", 1.0)
@@ -115,7 +119,7 @@ class Orifice(Table):
 
 
 class Sensor(Table):
-    """An instrument. `sigma`, `high`, `low` and `deadband` are in the SI form of its unit."""
+    """An instrument. `sigma`, the limits and `deadband` are in the SI form of its unit."""
 
     id: Id
     measures: Measures
@@ -128,6 +132,11 @@ class Sensor(Table):
     relative_sigma: Annotated[Fraction, Field(gt=0)] | None = None
     high: float | None = None
     low: float | None = None
+    high_high: float | None = None
+    low_low: float | None = None
+    max_rise: Positive | None = None
+    max_fall: Positive | None = None
+    rate_window: Duration = 60.0
     deadband: NonNegative | None = None
     interval: Duration | None = None
     delay: Delay | None = None
@@ -188,7 +197,7 @@ class Sensor(Table):
             return {"unit": ""} | table
         return table
 
-    @field_validator("sigma", "deadband", "high", "low", mode="before")
+    @field_validator(*LEVELS, *DIFFERENCES, mode="before")
     @classmethod
     def _in_own_dimension(cls, value: Any, info: ValidationInfo) -> Any:
         own = info.data.get("unit", _UNKNOWN_UNIT)
@@ -196,7 +205,7 @@ class Sensor(Table):
             return None
         if not isinstance(value, str) and info.context is None:
             return value
-        difference = info.field_name in ("sigma", "deadband")
+        difference = info.field_name in DIFFERENCES
         dimensions = [own.dimension]
         if own.dimension in FLOWS:
             dimensions += [other for other in FLOWS if other != own.dimension]
@@ -218,8 +227,10 @@ class Sensor(Table):
 
     @model_validator(mode="after")
     def _limits_in_order(self) -> Sensor:
-        if self.low is not None and self.high is not None and self.low >= self.high:
-            raise ValueError("low must be below high")
+        given = [key for key in LEVELS if getattr(self, key) is not None]
+        for lower, upper in pairwise(given):
+            if getattr(self, lower) >= getattr(self, upper):
+                raise ValueError(f"{lower} must be below {upper}")
         return self
 
     @model_validator(mode="after")

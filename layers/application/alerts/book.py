@@ -2,7 +2,7 @@
 
 The state is saved with every event, together with the time of the last scan. After a crash the
 models run again from their checkpoint, and scans up to that time are passed over: what they
-brought is already in the book.
+brought is already in the book. So is the short path's work, by its place in the journal.
 """
 
 from __future__ import annotations
@@ -14,12 +14,15 @@ import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from layers.application.alerts.conditions import Conditions
 from layers.application.alerts.life_cycle import TRANSITIONS, Trigger
-from layers.application.alerts.records import digest, epoch, iso, plain, urgency
+from layers.application.alerts.records import Alert, digest, epoch, iso, key_of, plain, urgency
 from layers.application.alerts.register import Register
 from layers.application.alerts.trail import Trail
 from layers.application.site_access import Json
+from layers.model.short_path import Place
 from twin.errors import InputError
 from twin.scan import Finding
 from twin.site import Site
@@ -44,25 +47,76 @@ class AlertBook:
             "watch": Conditions(),
             "scan": Conditions(site.alerts.on_delay, off_delay),
             "test": Conditions(),
+            "short": Conditions(site.alerts.on_delay, off_delay),
+            "watchdog": Conditions(),
         }
-        self._register = Register(site.name, self._sources.values())
+        self._register = Register(site, self._sources.values())
         self._identity = uuid.uuid4().hex
         self._last_scan: float | None = None
+        self._short_place: Place | None = None
         self.trail = Trail(Path(folder) / "alerts.sqlite")
         if stored := self.trail.document("book"):
             self._restore(stored)
         self._replayed_until = -math.inf if self._last_scan is None else self._last_scan
 
     def update(self, source: str, time: float, findings: Iterable[Finding]) -> None:
-        """Takes all that holds by one source: "scan" in event time, or "watch" in wall time."""
+        """Takes all that holds by one source: "scan" in the readings' time, or "watch" (silence)
+        and "watchdog" (the twin itself) in wall time."""
         with self._lock:
             if source == "scan":
                 if time <= self._replayed_until:
                     return
                 self._last_scan = time
-            if self._sources[source].update(time, findings):
-                self._register.follow_conditions(time)
+            self._follow(source, time, findings)
+
+    def update_short(self, time: float, findings: Iterable[Finding], place: Place | None) -> None:
+        """Takes the limits and ruptures that hold, at a `place` in the journal if they have one."""
+        with self._lock:
+            if place and self._short_place and place <= self._short_place:
+                return
+            if place and not self._short_place and time <= self._replayed_until:
+                return  # A release that judged limits on scans has been here.
+            self._short_place = place or self._short_place
+            self._follow("short", time, findings)
+
+    def _follow(self, source: str, time: float, findings: Iterable[Finding]) -> None:
+        if self._sources[source].update(time, findings):
+            self._register.follow_conditions(time)
+            self._save()
+
+    def set_back(self, source: str, time: float) -> None:
+        """A source's time has gone back, as after a wrong clock."""
+        with self._lock:
+            self._sources[source].set_back(time)
+            if source == "scan":
+                self._last_scan, self._replayed_until = time, -math.inf
+            self._save()
+
+    def follow_journal(self, end: int) -> None:
+        """A journal that was lost or cut short gives its last places to new readings."""
+        with self._lock:
+            if self._short_place and self._short_place[0] > end:
+                self._short_place = end + 1, 0
                 self._save()
+
+    def close_strays(self, published: Iterable[Json]) -> int:
+        """Ends the alerts that a broker still has as active, but of which the book knows nothing,
+        as after the loss of its file. Returns their number."""
+        with self._lock:
+            latest = [event["alert"] for event in self.trail.latest_events(self.trail.end)]
+            known = {key_of(alert) for alert in latest if not alert["active"]}
+            for document in published:
+                try:
+                    alert = Alert.model_validate(document).model_dump()
+                except ValidationError:
+                    continue
+                if alert["active"] and key_of(alert) not in {*known, *self._register.alerts}:
+                    note = "The twin has no record of this alert, and does not find it now."
+                    self._register.close_stray(alert, self._clock(), note)
+            closed = len(self._register.new_events)
+            if closed:
+                self._save()
+            return closed
 
     def findings(self, source: str) -> list[Finding]:
         """What holds by one source, also from before a restart."""
@@ -170,6 +224,7 @@ class AlertBook:
         state = {
             "identity": self._identity,
             "last_scan": self._last_scan,
+            "short_place": self._short_place,
             "sources": {name: source.snapshot() for name, source in self._sources.items()},
             "alerts": self._register.snapshot(),
         }
@@ -177,8 +232,13 @@ class AlertBook:
 
     def _restore(self, stored: Json) -> None:
         self._identity, self._last_scan = stored["identity"], stored["last_scan"]
+        self._short_place = tuple(place) if (place := stored.get("short_place")) else None
+        sources = stored["sources"]
+        if "short" not in sources:  # Limits were once judged on scans.
+            sources["short"] = [held for held in sources["scan"] if held["latest"][0] == "limit"]
+            sources["scan"] = [held for held in sources["scan"] if held["latest"][0] != "limit"]
         for name, source in self._sources.items():
-            source.restore(stored["sources"][name])
+            source.restore(sources.get(name, []))
         self._register.restore(stored["alerts"])
 
 

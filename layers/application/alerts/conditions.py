@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from layers.application.alerts.records import RANK, Key
 from layers.application.site_access import Json
@@ -16,6 +16,8 @@ from twin.scan import Finding
 
 _TIME_TOLERANCE = 1e-4
 """Seconds. Sums of scan intervals are not exact in floating point."""
+GROWTH = 3.0
+"""A leak that has grown by this factor since people were told of it is news again."""
 
 
 @dataclass(slots=True)
@@ -30,6 +32,14 @@ class Condition:
     different_since: float | None = None
     explains: dict[Key, float | None] = field(default_factory=dict)
     """What it brings on, each with the time at which the finding stopped saying so."""
+    told_size: float | None = None
+    """The size of a leak, in kg/s, against which its growth is judged."""
+    news: Literal["worsen", "grow"] | None = None
+    """Set when it needs a new acknowledgement at the same severity, until its alert has moved."""
+
+    @property
+    def is_rupture(self) -> bool:
+        return bool(self.latest.evidence.get("rupture"))
 
 
 class Conditions:
@@ -65,8 +75,10 @@ class Conditions:
             changed |= self._follow_explanations(held, time)
         if held.pending_since is None:
             return self._follow_changes(held, time) or changed
-        held.settled = finding
-        if time - held.pending_since >= self._on_delay:
+        held.settled, held.told_size = finding, finding.evidence.get("leak_kg_s")
+        # A late reading brings its own duration with it, and a rupture does not wait.
+        lasted = max(time - held.pending_since, finding.evidence.get("lasted_s", 0.0))
+        if lasted >= self._on_delay or held.is_rupture:
             held.pending_since = None
             return True
         return changed
@@ -84,7 +96,11 @@ class Conditions:
     def _follow_changes(self, held: Condition, time: float) -> bool:
         """Bad news counts at once. Any other change must last as long as the off-delay."""
         before = held.different_since
-        if not _urgent(held.settled, held.latest):
+        if _has_grown(held):
+            held.news = "grow"
+        elif _crossed(held.latest) - _crossed(held.settled):
+            held.news = "worsen"
+        elif not _urgent(held.settled, held.latest):
             if not _different(held.settled, held.latest):
                 held.different_since = None
                 return before is not None
@@ -103,6 +119,14 @@ class Conditions:
                 held.explains.setdefault(key, since)
         return held.explains != before
 
+    def set_back(self, time: float) -> None:
+        """The source's clock has gone back to `time`, so no delay may run from later than that."""
+        for held in self._held.values():
+            for timer in ("pending_since", "absent_since", "different_since"):
+                if getattr(held, timer) is not None:
+                    setattr(held, timer, min(getattr(held, timer), time))
+            held.explains = {key: at and min(at, time) for key, at in held.explains.items()}
+
     def snapshot(self) -> list[Json]:
         return [
             {
@@ -110,6 +134,7 @@ class Conditions:
                 "settled": _stored(held.settled),
                 "timers": [held.pending_since, held.absent_since, held.different_since],
                 "explains": list(held.explains.items()),
+                "told_size": held.told_size,
             }
             for held in self._held.values()
         ]
@@ -119,10 +144,29 @@ class Conditions:
             latest = _restored(stored["latest"])
             held = Condition(latest, _restored(stored["settled"]), *stored["timers"])
             held.explains = {tuple(key): since for key, since in stored["explains"]}
+            held.told_size = stored.get("told_size", latest.evidence.get("leak_kg_s"))
             self._held[latest.kind, latest.asset] = held
 
 
+def _has_grown(held: Condition) -> bool:
+    """Also moves the mark: up with each notice, and down where the first size was far too large."""
+    size, told = held.latest.evidence.get("leak_kg_s"), held.told_size
+    if not size or size < 0:
+        return False
+    if not told or not told / GROWTH < size < told * GROWTH:
+        held.told_size = size
+    return bool(told and size >= told * GROWTH)
+
+
+def _crossed(finding: Finding) -> set[str]:
+    if finding.kind != "limit":
+        return set()
+    return set(finding.evidence.get("crossed") or [finding.evidence.get("side", "")])
+
+
 def _urgent(old: Finding, new: Finding) -> bool:
+    if new.evidence.get("rupture") and not old.evidence.get("rupture"):
+        return True
     located = old.evidence.get("position_m") is None and new.evidence.get("position_m") is not None
     return RANK[new.severity] > RANK[old.severity] or (located and new.severity == old.severity)
 
@@ -131,6 +175,7 @@ def _different(old: Finding, new: Finding) -> bool:
     return (
         old.severity != new.severity
         or old.evidence.get("cause") != new.evidence.get("cause")
+        or _crossed(old) != _crossed(new)
         or sorted(old.evidence.get("candidates") or (), key=str)
         != sorted(new.evidence.get("candidates") or (), key=str)
         or _relocated(old.evidence, new.evidence)

@@ -12,13 +12,17 @@ EventName = Literal[
 Trigger = Literal[
     "appear", "appear_explained", "worsen", "change", "end", "explain", "release",
     "acknowledge", "shelve", "unshelve_active", "unshelve_explained", "unshelve_ended",
+    "grow", "rupture",
 ]  # fmt: skip
 
 TRANSITIONS: dict[tuple[State, Trigger], tuple[State, EventName]] = {
     # in this state    on this                go to              and record
     ("normal",         "appear"):             ("unacknowledged", "raised"),
     ("normal",         "appear_explained"):   ("suppressed",     "suppressed"),
+    ("normal",         "rupture"):            ("unacknowledged", "raised"),
 
+    ("unacknowledged", "rupture"):            ("unacknowledged", "raised"),
+    ("unacknowledged", "grow"):               ("unacknowledged", "updated"),
     ("unacknowledged", "worsen"):             ("unacknowledged", "updated"),
     ("unacknowledged", "change"):             ("unacknowledged", "updated"),
     ("unacknowledged", "end"):                ("returned",       "cleared"),
@@ -26,17 +30,22 @@ TRANSITIONS: dict[tuple[State, Trigger], tuple[State, EventName]] = {
     ("unacknowledged", "acknowledge"):        ("acknowledged",   "acknowledged"),
     ("unacknowledged", "shelve"):             ("shelved",        "shelved"),
 
+    ("acknowledged",   "rupture"):            ("unacknowledged", "raised"),
+    ("acknowledged",   "grow"):               ("unacknowledged", "updated"),
     ("acknowledged",   "worsen"):             ("unacknowledged", "updated"),
     ("acknowledged",   "change"):             ("acknowledged",   "updated"),
     ("acknowledged",   "end"):                ("normal",         "cleared"),
     ("acknowledged",   "explain"):            ("suppressed",     "suppressed"),
     ("acknowledged",   "shelve"):             ("shelved",        "shelved"),
 
+    ("returned",       "rupture"):            ("unacknowledged", "raised"),
     ("returned",       "appear"):             ("unacknowledged", "raised"),
     ("returned",       "appear_explained"):   ("suppressed",     "suppressed"),
     ("returned",       "acknowledge"):        ("normal",         "acknowledged"),
     ("returned",       "shelve"):             ("shelved",        "shelved"),
 
+    ("shelved",        "rupture"):            ("unacknowledged", "raised"),
+    ("shelved",        "grow"):               ("unacknowledged", "unshelved"),
     ("shelved",        "appear"):             ("shelved",        "raised"),
     ("shelved",        "appear_explained"):   ("shelved",        "raised"),
     ("shelved",        "worsen"):             ("shelved",        "updated"),
@@ -47,6 +56,8 @@ TRANSITIONS: dict[tuple[State, Trigger], tuple[State, EventName]] = {
     ("shelved",        "unshelve_explained"): ("suppressed",     "unshelved"),
     ("shelved",        "unshelve_ended"):     ("normal",         "unshelved"),
 
+    ("suppressed",     "rupture"):            ("unacknowledged", "raised"),
+    ("suppressed",     "grow"):               ("suppressed",     "updated"),
     ("suppressed",     "worsen"):             ("suppressed",     "updated"),
     ("suppressed",     "change"):             ("suppressed",     "updated"),
     ("suppressed",     "end"):                ("normal",         "cleared"),

@@ -9,7 +9,7 @@ from typing import Any
 import orjson
 from pydantic import BaseModel, Field
 
-from layers.application.alerts.life_cycle import EventName, State
+from layers.application.alerts.life_cycle import ANNOUNCED, EventName, State
 from layers.application.site_access import Json
 from twin.scan import Severity
 
@@ -65,9 +65,12 @@ def key_of(alert: Json) -> Key:
     return alert["kind"], alert["asset"]
 
 
-def urgency(alert: Json) -> tuple[int, int, float]:
-    """Sorts alerts by state, then worst first, then newest first."""
-    return _URGENCY.index(alert["state"]), -RANK[alert["severity"]], -epoch(alert["raised_at"])
+def urgency(alert: Json) -> tuple[int, int, int, float]:
+    """Sorts the alerts that are put before people first, whether acknowledged or not, and the
+    others by state. Within each the worst come first, then the unacknowledged, then the newest."""
+    state = _URGENCY.index(alert["state"])
+    group = 0 if alert["state"] in ANNOUNCED else state
+    return group, -RANK[alert["severity"]], state, -epoch(alert["raised_at"])
 
 
 def iso(time: float) -> str:

@@ -1,21 +1,32 @@
 """The audit trail of one site, with the state and delivery positions that belong to it.
 
 All three are written in one transaction, so they agree after any crash. What cannot be written
-waits in memory, where it can be read like the rest, until a later `save` succeeds.
+waits in memory, where it can be read like the rest, until a later `save` succeeds. A damaged file
+is salvaged as soon as that shows, which may leave gaps in the numbers.
 """
 
 from __future__ import annotations
 
 import threading
+from collections import deque
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
 
 from layers.application.alerts.records import encode
 from layers.application.site_access import Json
-from layers.data.database import StorageError, open_database, storage_errors
+from layers.data.database import (
+    Damaged,
+    StorageError,
+    check_pages,
+    loss_of,
+    open_database,
+    storage_errors,
+)
+from layers.data.salvage import salvage
 from layers.data.trouble import Trouble
 
 FORMAT = 1
@@ -24,6 +35,7 @@ CREATE TABLE event (number INTEGER PRIMARY KEY, kind TEXT, asset TEXT, body BLOB
 CREATE INDEX event_of_alert ON event (kind, asset, number);
 CREATE TABLE document (name TEXT PRIMARY KEY, body BLOB NOT NULL)
 """
+_T = TypeVar("_T")
 
 
 class Trail:
@@ -37,11 +49,50 @@ class Trail:
         self._listeners: list[Callable[[], None]] = []
         self.trouble = Trouble("audit trail")
         path.parent.mkdir(parents=True, exist_ok=True)
-        self._database = open_database(path, _SCHEMA, FORMAT)
-        ((last,),) = self._rows("SELECT max(number) FROM event")
+        self.incidents: deque[str] = deque()
+        """What became of the file, for the operator."""
+        if loss := loss_of(path):
+            self.incidents.append(
+                f"{path} was {loss}, so the audit trail has started afresh. Alerts that hold are "
+                "raised again, but acknowledgements and shelving are lost."
+            )
+        self._files = ExitStack()
+        try:
+            self._open()
+            check_pages(self._database, path)
+        except Damaged:
+            self._salvage()
+        with storage_errors(path):
+            (last,) = self._database.execute("SELECT max(number) FROM event").fetchone()
         self.end: int = last or 0
         """The number of the last event."""
         self.end_at_opening = self.end
+
+    def _open(self) -> None:
+        database = open_database(self._path, _SCHEMA, FORMAT)
+        self._database = self._files.enter_context(closing(database))
+
+    def _salvage(self) -> None:
+        self._files.close()
+        checks = {
+            "event": lambda row: orjson.loads(row[3])["number"] == row[0],
+            "document": lambda row: [orjson.loads(row[1])],
+        }
+        try:
+            saved = salvage(self._path, _SCHEMA, FORMAT, checks)
+        finally:
+            self._open()
+        self.incidents.append(
+            f"The audit trail was damaged, and has been salvaged: {saved.rows['event']} events "
+            f"were saved. The damaged file is kept as {saved.kept_as}."
+        )
+
+    def _mending(self, work: Callable[[], _T]) -> _T:
+        try:
+            return work()
+        except Damaged:
+            self._salvage()
+            return work()
 
     @property
     def unsaved(self) -> int:
@@ -55,8 +106,8 @@ class Trail:
         with self._lock:
             if name in self._unsaved_documents:
                 return orjson.loads(self._unsaved_documents[name])
-            rows = self._rows("SELECT body FROM document WHERE name = ?", name)
-            return orjson.loads(rows[0][0]) if rows else None
+            bodies = self._bodies("SELECT body FROM document WHERE name = ?", name)
+            return bodies[0] if bodies else None
 
     def write(self, name: str, document: object, events: list[Json] | None = None) -> bool:
         """Stores a document together with events that are numbered on from `end`."""
@@ -76,7 +127,7 @@ class Trail:
             if not self._unsaved_documents:
                 return True
             try:
-                self._commit()
+                self._mending(self._commit)
             except StorageError as error:
                 self.trouble.report(f"{error}; alerts wait in memory")
                 return False
@@ -102,9 +153,8 @@ class Trail:
             after = max(self.end + after, 0) if after < 0 else after
             if after >= self.end:
                 return []
-            last = min(after + limit, self.end)
-            stored = self._select("number > ? AND number <= ?", after, last)
-            return stored + [e for e in self._unsaved_events if after < e["number"] <= last]
+            stored = self._select("number > ?", after, limit)
+            return (stored + [e for e in self._unsaved_events if after < e["number"]])[:limit]
 
     def latest_events(self, up_to: int) -> list[Json]:
         """The last event of every kind and asset, among those numbered up to `up_to`."""
@@ -114,16 +164,21 @@ class Trail:
             events += [event for event in self._unsaved_events if event["number"] <= up_to]
         return list({(e["alert"]["kind"], e["alert"]["asset"]): e for e in events}.values())
 
-    def _select(self, where: str, *values: int) -> list[Json]:
-        query = f"SELECT body FROM event WHERE {where} AND number <= ? ORDER BY number"
-        return [
-            orjson.loads(body) for (body,) in self._rows(query, *values, self.end - self.unsaved)
-        ]
+    def _select(self, where: str, number: int, limit: int = -1) -> list[Json]:
+        query = f"SELECT body FROM event WHERE {where} AND number <= ? ORDER BY number LIMIT ?"
+        return self._bodies(query, number, self.end - self.unsaved, limit)
 
-    def _rows(self, query: str, *values: object) -> list[Any]:
-        with storage_errors(self._path):
-            return self._database.execute(query, values).fetchall()
+    def _bodies(self, query: str, *values: object) -> list[Any]:
+        def read() -> list[Any]:
+            with storage_errors(self._path):
+                rows = self._database.execute(query, values).fetchall()
+            try:
+                return [orjson.loads(body) for (body,) in rows]
+            except ValueError as error:
+                raise Damaged(self._path, error) from None
+
+        return self._mending(read)
 
     def close(self) -> None:
         with self._lock:
-            self._database.close()
+            self._files.close()

@@ -6,12 +6,18 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request
 from fastapi.responses import StreamingResponse
+from starlette.types import Receive, Scope, Send
 
 from layers.application.alerts.records import Alert, Event, urgency
 from layers.application.alerts.selection import Selection
 from layers.application.api.schemas import Action, FleetAlerts, JsonAnswer, Sender, Shelving
 from layers.application.api.sites import RunningSites, Sites
-from layers.application.api.stream import fleet_position, fleet_positions, site_position
+from layers.application.api.stream import (
+    MOST_STREAMS,
+    fleet_position,
+    fleet_positions,
+    site_position,
+)
 from twin.errors import InputError
 from twin.scan import Severity
 from twin.site.alerts import Kind, matches
@@ -22,6 +28,18 @@ _ALERTS = "/sites/{site:path}/alerts"
 
 class EventStream(StreamingResponse):
     media_type = "text/event-stream"
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        feed = scope["app"].state.feed
+        if feed.streams >= MOST_STREAMS:
+            detail = f"{MOST_STREAMS} event streams are open, which is the most: use MQTT instead"
+            headers = {"Retry-After": "30", "Connection": "close"}
+            return await JsonAnswer({"detail": detail}, 503, headers)(scope, receive, send)
+        feed.streams += 1
+        try:
+            await super().__call__(scope, receive, send)
+        finally:
+            feed.streams -= 1
 
 
 async def _selection(

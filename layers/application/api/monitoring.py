@@ -18,7 +18,7 @@ _EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
 
 
 def verdict(health: Json) -> Json:
-    """Whether a site takes readings. Other problems, such as InfluxDB being down, are listed."""
+    """Whether a site takes readings and judges them. Lesser problems are only listed."""
     ok = bool(health["ok"] and health["subscribed"])
     problems = list(health["problems"])
     if not (ok or problems):
@@ -30,10 +30,10 @@ def verdict(health: Json) -> Json:
 @router.get(
     "/healthz",
     response_model=Health,
-    responses={503: {"model": Health, "description": "A site cannot take readings."}},
+    responses={503: {"model": Health, "description": "A site cannot take or judge readings."}},
 )
 async def get_health(request: Request, sites: RunningSites) -> JsonAnswer:
-    """200 while every site is subscribed and can take readings. It needs no token."""
+    """200 while every site takes readings, and no part of it has failed. It needs no token."""
     verdicts = {site: verdict(health) for site, health in (await sites.health()).items()}
     ok = all(site["ok"] for site in verdicts.values())
     shown = verdicts if request.state.right else {}

@@ -57,13 +57,13 @@ class Access(BaseModel):
 
 
 class SiteHealth(BaseModel):
-    ok: bool = Field(description="Whether the site is subscribed and can take readings.")
+    ok: bool = Field(description="Whether the site takes readings, and no part of it has failed.")
     problems: list[str]
 
 
 class SiteStatus(SiteHealth):
     stale: bool
-    age_s: float | None = Field(description="Wall seconds since the last scan.")
+    age_s: float | None = Field(description="Seconds since the last scan's readings.")
 
 
 class SiteFigures(SiteStatus):
@@ -99,7 +99,7 @@ class SensorState(BaseModel):
 class State(BaseModel):
     site: str
     time: str | None = Field(description="Of the last scan, ISO 8601.")
-    age_s: float | None = Field(description="Wall seconds since the last scan.")
+    age_s: float | None = Field(description="Seconds since the last scan's readings.")
     stale: bool
     scan_interval_s: float
     results: Annotated[

@@ -6,6 +6,8 @@ import errno
 import socket
 import threading
 from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
@@ -24,6 +26,33 @@ from twin.site import Site
 
 _GRACE = 1
 """Seconds that requests under way are given at shutdown."""
+MOST_CONNECTIONS = 400
+
+
+class _Listener(socket.socket):
+    """Hangs up on connections beyond the most, as they would use up the files of the sites.
+
+    Half the process's open files stay with the sites, however low its limit is.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._accepted: list[socket.socket] = []
+        self._most = MOST_CONNECTIONS
+        with suppress(ImportError):
+            import resource
+
+            if (files := resource.getrlimit(resource.RLIMIT_NOFILE)[0]) > 0:
+                self._most = min(MOST_CONNECTIONS, files // 2)
+
+    def accept(self) -> tuple[socket.socket, Any]:
+        connection, address = super().accept()
+        self._accepted = [each for each in self._accepted if each.fileno() >= 0]
+        if len(self._accepted) >= self._most:
+            connection.close()
+            raise BlockingIOError
+        self._accepted.append(connection)
+        return connection, address
 
 
 class HttpServer:
@@ -53,6 +82,7 @@ class HttpServer:
             log_config=None,
             log_level="error",
             access_log=False,
+            loop="asyncio",
             lifespan="off",
             ws="none",
             proxy_headers=False,
@@ -104,4 +134,4 @@ def _listen(host: str, port: int, tokens: Tokens) -> socket.socket:
         cause = causes.get(error.errno or 0, error.strerror)
         raise InputError(f"{place}: {cause}; choose another address with --http") from None
     # asyncio turns Nagle's 40 ms delay off only for sockets that name their protocol.
-    return socket.socket(family, kind, protocol, listener.detach())
+    return _Listener(family, kind, protocol, listener.detach())

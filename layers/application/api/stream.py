@@ -22,6 +22,8 @@ Positions = Mapping[str, int | None]
 """By site: the number of the last event seen, or None to start from the present."""
 
 HEARTBEAT = 10.0
+MOST_STREAMS = 200
+"""Each holds a socket open, and the sites need the files that are left."""
 _PAGE = 200
 _START_PATIENCE = 2.0
 _LOOKS_A_SECOND = 200
@@ -54,6 +56,7 @@ class Feed:
         self._interval = max(0.2, len(sites.names) / _LOOKS_A_SECOND)
         self._looks: dict[str, tuple[float, asyncio.Task[int | None]]] = {}
         self.closing = False
+        self.streams = 0
 
     async def follow(
         self, start: Positions, wanted: Selection, event_id: Callable[[Positions], str]

@@ -69,7 +69,7 @@ class Deliveries:
                 channel,
                 wanted,
                 trail,
-                stored.get(name, trail.end_at_opening),
+                min(stored.get(name, trail.end_at_opening), trail.end_at_opening),
                 self._save,
             )
             for name, (channel, wanted) in channels.items()

@@ -1,17 +1,18 @@
 """Writing the journal. Whoever holds the folder's lock owns the site.
 
-Two readers follow the journal on their own: the model layer, which reports its checkpoints with
-`release`, and the InfluxDB writer, which reports with `mark_written`. Retention drops a batch only
-when it is old and both have passed it.
+Three readers follow the journal on their own: the models, which report their checkpoints with
+`release`, the short path, with `hold`, and the InfluxDB writer, with `mark_written`. Retention
+drops a batch only when it is old and all have passed it.
 """
 
 from __future__ import annotations
 
 import contextlib
+import math
 import threading
 import time
 import zlib
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,16 +20,22 @@ from typing import Any
 import orjson
 from filelock import FileLock, Timeout
 
-from layers.data.database import StorageError, open_database, storage_errors
+from layers.data.database import Damaged, StorageError, loss_of, open_database, storage_errors
 from layers.data.journal.duplicates import DuplicateFilter
 from layers.data.journal.reader import JournalReader
+from layers.data.journal.repair import Checker, salvage_journal
 from layers.data.journal.schema import FILE_NAME, REJECTS_KEPT, SCHEMA, VERSION
+from layers.data.journal.session import SESSION_NOTES, load_session, save_session
 from layers.data.line_protocol import point_lines
 from layers.data.readings import Point, Reading, Reject
 from twin.errors import TwinError
 from twin.site import Site
 
 _SWEEP_BATCHES = 2000
+_CHECK_EVERY, _SALVAGE_EVERY = 86_400.0, 30.0
+_PATIENCE_AT_CLOSE = 5.0
+_ADD_BATCH = "INSERT INTO batch VALUES (?, ?, ?, ?, ?, ?, ?)"
+_ADD_POINTS = "INSERT INTO points VALUES (?, ?, ?)"
 _FIRST_YOUNG = "SELECT min(position) FROM batch WHERE position BETWEEN ? AND ? AND stored_s >= ?"
 _DROP = "DELETE FROM batch WHERE position BETWEEN ? AND ? AND (position <= ? OR NOT to_influx)"
 
@@ -43,6 +50,7 @@ class Journal(JournalReader):
     """Thread-safe. A write that raises `StorageError` has stored nothing, and can be tried again.
 
     With `to_influx` false, points are dropped and new batches are not held for InfluxDB.
+    `damage` says what is wrong with the file until it is salvaged, and `incidents` what was done.
     """
 
     def __init__(
@@ -54,19 +62,101 @@ class Journal(JournalReader):
         self._grown = threading.Condition()
         self.news = threading.Event()
         """Set whenever there is more for InfluxDB."""
+        self.end = self.points_end = 0
+        self.damage: str | None = None
+        self.incidents: deque[str] = deque()
+        self._folder, self.path = Path(folder), Path(folder) / FILE_NAME
+        self._reading, self._ids = threading.RLock(), []
+        self._checker = Checker(self.path)
+        self._upkeep, self._closing = threading.Event(), threading.Event()
+        self._released, self._held, self._swept = 0, math.inf, 0
         with contextlib.ExitStack() as opened:
-            opened.callback(_lock(Path(folder), lock_wait).release)
-            self._writer = open_database(Path(folder) / FILE_NAME, SCHEMA, VERSION)
-            opened.callback(self._writer.close)
-            super().__init__(folder)
-            opened.callback(super().close)
-            self._resume()
+            opened.callback(_lock(self._folder, lock_wait).release)
+            self._files = opened.enter_context(contextlib.ExitStack())
+            if loss := loss_of(self.path):
+                self.incidents.append(
+                    f"{self.path} was {loss}, so the journal has started afresh. Readings that "
+                    "InfluxDB did not have yet are lost; those queued at the broker are taken."
+                )
+            try:
+                self._open()
+            except Damaged:
+                self._salvage()
             self._opened = opened.pop_all()
 
+    def _open(self) -> None:
+        self._writer = open_database(self.path, SCHEMA, VERSION)
+        self._files.callback(self._writer.close)
+        self._reader = open_database(self.path, None, VERSION)
+        self._files.callback(super().close)
+        self._resume()
+
     def close(self) -> None:
-        with self._writing:
-            self._opened.close()
+        self._closing.set()
+        self._checker.cancel()
+        self._upkeep.set()
+        if self._writing.acquire(timeout=_PATIENCE_AT_CLOSE):  # A salvage may be under way.
+            try:
+                self._opened.close()
+            finally:
+                self._writing.release()
         self.wake()
+
+    def keep_up(self) -> None:
+        """From now on, checks the whole file daily, and salvages it as soon as damage shows."""
+        threading.Thread(
+            target=self._keep_up, name=f"journal {self.site.name}", daemon=True
+        ).start()
+
+    def _keep_up(self) -> None:
+        while not self._closing.is_set():
+            self._upkeep.clear()
+            try:
+                with contextlib.suppress(Damaged), self._noting_damage():
+                    if not self.damage:
+                        self._checker.check()
+                self.mend()
+            except StorageError as error:
+                if self.damage:
+                    self.damage = str(error)
+                    self._closing.wait(_SALVAGE_EVERY)
+                    continue
+            self._upkeep.wait(_CHECK_EVERY)
+
+    def _found_damage(self, error: Damaged) -> None:
+        self.damage = self.damage or str(error)
+        self._upkeep.set()
+
+    def mend(self) -> None:
+        """Salvages the file if it has shown damage. Positions go on from where they were."""
+        if not self.damage:
+            return
+        with self._writing, self._reading:
+            if self._closing.is_set():
+                return
+            end, points_end = self.end, self.points_end
+            try:
+                self._salvage()
+            except StorageError:
+                self._files.close()
+                with contextlib.suppress(StorageError):
+                    self._open()
+                self.end, self.points_end = end, points_end
+                raise
+            if self.end < end:
+                row = (end, time.time_ns(), time.time(), self._to_influx, "[]", b"", b"")
+                self._commit((_ADD_BATCH, row))
+            if self.points_end < points_end:
+                self._commit((_ADD_POINTS, (points_end, time.time(), zlib.compress(b""))))
+            self.end, self.points_end = end, points_end
+        self.news.set()
+
+    def _salvage(self) -> None:
+        self._files.close()
+        known = self._ids or load_session(self._folder).get("sensors", [])
+        self.incidents.append(salvage_journal(self.path, known))
+        self._open()
+        self.damage = None
 
     def append(
         self,
@@ -83,7 +173,7 @@ class Journal(JournalReader):
             if records:
                 row = (self.end + 1, received_ns, time.time(), self._to_influx, _json(fresh.slots))
                 values = (*row, receipts, b"".join(records))
-                statements.append(("INSERT INTO batch VALUES (?, ?, ?, ?, ?, ?, ?)", values))
+                statements.append((_ADD_BATCH, values))
             if rejects:
                 statements.append(self._reject_statement(rejects))
             self._commit(*statements)
@@ -112,7 +202,7 @@ class Journal(JournalReader):
             packed = zlib.compress(b"\n".join(lines), 1)
             with self._writing:
                 row = (self.points_end + 1, time.time(), packed)
-                self._commit(("INSERT INTO points VALUES (?, ?, ?)", row))
+                self._commit((_ADD_POINTS, row))
                 self.points_end += 1
             self.news.set()
 
@@ -120,7 +210,12 @@ class Journal(JournalReader):
         """The next queued lines, and the position that they reach."""
         query = "SELECT position, lines FROM points WHERE position > ? ORDER BY position"
         rows = self.page(query, (after,), 150_000)
-        lines = [line for _, packed in rows for line in zlib.decompress(packed).split(b"\n")]
+        with self._noting_damage():
+            try:
+                texts = [zlib.decompress(packed) for _, packed in rows]
+            except (zlib.error, TypeError) as error:
+                raise Damaged(self.path, error) from None
+        lines = [line for text in texts if text for line in text.split(b"\n")]
         return rows[-1][0] if rows else after, lines
 
     def mark_written(self, position: int, points_position: int) -> None:
@@ -137,6 +232,10 @@ class Journal(JournalReader):
         self._released = position
         self._sweep()
 
+    def hold(self, position: int) -> None:
+        """The short path may need the batches beyond `position` again."""
+        self._held = position
+
     def reject_counts(self) -> dict[str, int]:
         """By reason, over the life of the folder."""
         with self._writing:
@@ -144,18 +243,35 @@ class Journal(JournalReader):
 
     def set_note(self, name: str, value: Any) -> None:
         self._commit(_note_statement(name, value))
+        if name in SESSION_NOTES:
+            self._save_session()
+
+    def _save_session(self) -> None:
+        notes = {name: value for name in SESSION_NOTES if (value := self.note(name, None))}
+        save_session(self._folder, notes | {"sensors": self._ids})
 
     def _resume(self) -> None:
+        session, stored = load_session(self._folder), self._ids
         self._load_sensors()
-        added = sorted(self.site.sensor_by_id.keys() - set(self._ids))
+        lost = [name for name in SESSION_NOTES if name in session and not self.note(name, None)]
+        self._commit(*(_note_statement(name, session[name]) for name in lost))
+        # Sensors whose rows were lost get their old numbers back, and new ones follow.
+        names = [
+            *self._ids,
+            *(stored or session.get("sensors", [])),
+            *sorted(self.site.sensor_by_id),
+        ]
+        added = list(dict.fromkeys(names))[len(self._ids) :]
         rows = enumerate(added, len(self._ids))
         self._commit(*(("INSERT INTO sensor VALUES (?, ?)", row) for row in rows))
         self._load_sensors()
         self._duplicates = DuplicateFilter(self, {name: n for n, name in enumerate(self._ids)})
-        self.end: int = self.select("SELECT ifnull(max(position), 0) FROM batch")[0][0]
-        self.points_end: int = self.select("SELECT ifnull(max(position), 0) FROM points")[0][0]
-        self.written = self.note("written", 0)
-        self._released = self._swept = 0
+        self.end = self.select("SELECT ifnull(max(position), 0) FROM batch")[0][0]
+        self.points_end = self.select("SELECT ifnull(max(position), 0) FROM points")[0][0]
+        self.written = min(self.note("written", 0), self.end)
+        if self.written < self.note("written", 0):
+            self.set_note("written", self.written)
+        self._save_session()
         counts = self.select("SELECT reason, max(number) FROM reject GROUP BY reason")
         self._reject_counts = Counter(dict(counts))
 
@@ -176,6 +292,7 @@ class Journal(JournalReader):
     def _sweep(self) -> None:
         """Applies retention. The last batch always stays, as it carries the position."""
         done = min(self._released, self.end - 1, self.written if self._to_influx else self.end)
+        done = int(min(done, self._held))
         cutoff = time.time() - self.site.storage.retention
         # A full disk is reported by the writes that matter, and the next sweep tries again.
         with contextlib.suppress(StorageError):
@@ -191,7 +308,7 @@ class Journal(JournalReader):
                 self._swept = last
 
     def _commit(self, *statements: _Statement) -> None:
-        with self._writing, storage_errors(self.path), self._writer:
+        with self._writing, self._noting_damage(), storage_errors(self.path), self._writer:
             if len(statements) > 1:
                 self._writer.execute("BEGIN IMMEDIATE")
             for statement in statements:

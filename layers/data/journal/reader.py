@@ -11,15 +11,14 @@ from typing import Any, Self
 
 import orjson
 
-from layers.data.database import open_database, storage_errors
-from layers.data.journal.schema import FILE_NAME, RECORD, SLOT_BITS, VERSION
-from layers.data.readings import Batch, Quality, Reading, Reject
+from layers.data.database import Damaged, open_database, storage_errors
+from layers.data.journal.schema import FILE_NAME, RECORD, SLOT_BITS, VERSION, unpack
+from layers.data.readings import Batch, Reading, Reject
 from twin.errors import InputError
 
 LAST_TIME = 2**63 - 1
 _MOST_BYTES = 20_000 * RECORD.size
 _SLOT_ROWS_A_PAGE = 2000
-_QUALITIES = tuple(Quality)
 
 
 class JournalReader:
@@ -115,25 +114,33 @@ class JournalReader:
     def _cursor(self, query: str, values: tuple[object, ...]) -> Iterator[sqlite3.Cursor]:
         with (
             self._reading,
+            self._noting_damage(),
             storage_errors(self.path),
             contextlib.closing(self._reader.execute(query, values)) as cursor,
         ):
             yield cursor
 
+    @contextlib.contextmanager
+    def _noting_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except Damaged as error:
+            self._found_damage(error)
+            raise
+
+    def _found_damage(self, error: Damaged) -> None:
+        """Only the owner can mend the journal."""
+        raise Damaged(f"{error}: `twin run` on this data directory salvages it") from None
+
     def _load_sensors(self) -> None:
         self._ids = [name for (name,) in self.select("SELECT id FROM sensor ORDER BY number")]
 
     def _unpack(self, records: bytes, only: str | None = None) -> list[Reading]:
-        try:
-            ids = self._ids
-            return [
-                Reading(ids[n], time_ns, value if value == value else None, _QUALITIES[quality])
-                for n, time_ns, value, quality in RECORD.iter_unpack(records)
-                if only is None or ids[n] == only
-            ]
-        except IndexError:
-            # The owner has added sensors since they were loaded.
-            self._load_sensors()
-            if len(self._ids) == len(ids):
-                raise
-            return self._unpack(records, only)
+        with contextlib.suppress(ValueError):
+            return unpack(records, self._ids, only)
+        self._load_sensors()  # The owner may have added some since they were loaded.
+        with self._noting_damage():
+            try:
+                return unpack(records, self._ids, only)
+            except ValueError as error:
+                raise Damaged(self.path, error) from None

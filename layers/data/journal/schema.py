@@ -7,6 +7,9 @@ statement: each call into SQLite gives up the interpreter lock, which is slow to
 from __future__ import annotations
 
 import struct
+from collections.abc import Sequence
+
+from layers.data.readings import Quality, Reading
 
 FILE_NAME = "journal.sqlite"
 VERSION = 1
@@ -51,3 +54,20 @@ CREATE TRIGGER bound_rejects AFTER INSERT ON reject BEGIN
     DELETE FROM reject WHERE reason = new.reason AND number <= new.number - {REJECTS_KEPT};
 END
 """
+
+_QUALITIES = tuple(Quality)
+_WIPED = bytes(2 * RECORD.size)
+
+
+def unpack(records: bytes, ids: Sequence[str], only: str | None = None) -> list[Reading]:
+    """Raises ValueError for what no batch can hold. SQLite does not check the bytes of a row."""
+    try:
+        if _WIPED in records:
+            raise ValueError("a batch is partly wiped")
+        return [
+            Reading(ids[n], time_ns, value if value == value else None, _QUALITIES[quality])
+            for n, time_ns, value, quality in RECORD.iter_unpack(records)
+            if only is None or ids[n] == only
+        ]
+    except (IndexError, TypeError, struct.error):
+        raise ValueError("a batch does not hold readings") from None

@@ -110,6 +110,11 @@ class Publisher(Connection):
         """`callback` runs on the network thread after each connection, and must not block."""
         self._callbacks.append(callback)
 
+    def restate(self) -> None:
+        """Runs the callbacks of `on_connect`, as what the broker retains may have changed."""
+        for callback in self._callbacks:
+            callback()
+
     def watch(self, topic: str, callback: Callable[[bytes, bool], None]) -> None:
         """`callback` gets each payload on `topic` and its retain flag, and must not block."""
         with self._changed:
@@ -146,8 +151,7 @@ class Publisher(Connection):
         client.on_unsubscribe = lambda *_: self._surveyed.set()
         if self._hang_ups >= _HANG_UPS and not self._mqtt5 and self._queue[0].retain:
             self.terms = self.terms._replace(retain=False)
-        for callback in self._callbacks:
-            callback()
+        self.restate()
 
     def _closed(self) -> None:
         with self._changed:

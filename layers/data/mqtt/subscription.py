@@ -18,6 +18,7 @@ MOST_FILTERS = 50
 """AWS IoT Core and Azure Event Grid allow no more on one connection."""
 _LULL_S = 0.001
 _GATHER_NS = 10_000_000
+_CLOCK_STEP_NS = 10**9
 _GROUP_SIZE = 1000
 
 
@@ -126,5 +127,8 @@ class Subscription(Connection):
     ) -> None:
         if not self._group:
             self._began_ns = time.monotonic_ns()
-        self._last_ns = at = max(time.time_ns(), self._last_ns + 1000)
+        at = time.time_ns()
+        if at > self._last_ns - _CLOCK_STEP_NS:  # A clock that was set back is followed.
+            at = max(at, self._last_ns + 1000)
+        self._last_ns = at
         self._group.append(Message(topic, payload, at, retained, number, dup))

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from twin.files.site.schema import Shape, keys_of, repeated_tables, top_level
 from twin.site import SITE_FORMAT, Site
-from twin.site.sensors import Sensor
+from twin.site.sensors import DIFFERENCES, LEVELS, Sensor
 from twin.units import Unit, find_unit, units_of
 
 _PREFERRED = {
@@ -25,7 +25,6 @@ _PREFERRED = {
     "actual_flow": ("am3/h", "am3/s"),
     "fraction": ("%", "fraction"),
 }
-_DIFFERENCES = ("sigma", "deadband")
 
 
 def dump_site(site: Site, remarks: Iterable[str] = ()) -> str:
@@ -63,8 +62,8 @@ def _pairs(table: Any) -> Iterator[str]:
         value = getattr(table, attribute)
         if value is None or _is_default(table, attribute):
             continue
-        if isinstance(table, Sensor) and key in ("high", "low", *_DIFFERENCES):
-            yield f"{key} = {_in_sensor_units(value, table.unit, key in _DIFFERENCES)}"
+        if isinstance(table, Sensor) and key in (*LEVELS, *DIFFERENCES):
+            yield f"{key} = {_in_sensor_units(value, table.unit, key in DIFFERENCES)}"
         else:
             yield f"{key} = {_value(value, keys.shapes[key])}"
 
