@@ -108,7 +108,7 @@ def test_on_a_full_disk_events_are_delivered_and_saved_later(tmp_path, receiver,
     assert Book(tmp_path, site).events(0, 99) == receiver.accepted
 
 
-def test_a_newer_or_damaged_file_is_refused_and_left_alone(tmp_path):
+def test_a_newer_file_is_refused_and_a_damaged_one_kept_aside(tmp_path):
     Book(tmp_path, make_site()).close()
     path = tmp_path / "alerts.sqlite"
     with closing(sqlite3.connect(path)) as database:
@@ -116,6 +116,6 @@ def test_a_newer_or_damaged_file_is_refused_and_left_alone(tmp_path):
     with pytest.raises(TwinError, match=r"alerts\.sqlite has format 99"):
         Book(tmp_path, make_site())
     path.write_bytes(b"not a database" * 100)
-    with pytest.raises(TwinError, match=r"alerts\.sqlite is damaged"):
-        Book(tmp_path, make_site())
-    assert path.read_bytes() == b"not a database" * 100
+    assert "audit trail was damaged" in Book(tmp_path, make_site()).trail.incidents[0]
+    [aside] = tmp_path.glob("alerts.sqlite.damaged-*[0-9]")
+    assert aside.read_bytes() == b"not a database" * 100

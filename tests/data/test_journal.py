@@ -120,8 +120,8 @@ def test_newer_damaged_and_missing_journals_are_refused_clearly(tmp_path):
     with pytest.raises(StorageError, match=r"has format 99.*upgrade"):
         Journal(tmp_path, SITE)
     path.write_bytes(b"not a database" * 500)
-    with pytest.raises(StorageError, match=r"journal\.sqlite is damaged"):
-        Journal(tmp_path, SITE)
+    with pytest.raises(StorageError, match=r"journal\.sqlite is damaged.*twin run"):
+        JournalReader(tmp_path)
     with pytest.raises(StorageError, match="cannot be used as a data folder"):
         Journal(path / "inside", SITE)
 

@@ -28,7 +28,8 @@ class JournalReader:
         self.path = Path(folder) / FILE_NAME
         if not self.path.is_file():
             raise InputError(f"{folder} holds no stored readings: the twin has not run there")
-        self._reader = open_database(self.path, None, VERSION)
+        with self._noting_damage():
+            self._reader = open_database(self.path, None, VERSION)
         self._reading = threading.RLock()
         self._ids: list[str] = []
 
