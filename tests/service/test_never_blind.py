@@ -8,6 +8,7 @@ import socket
 import threading
 import time
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 import httpx
 import paho.mqtt.client as paho
@@ -275,7 +276,7 @@ twin.twin.Twin.step = lambda *_: time.sleep(3600)
 
 def test_a_twin_says_that_it_runs_has_stopped_or_has_died(tmp_path, line, mosquitto, listen):
     (tmp_path / "sitecustomize.py").write_text(HANG)
-    hanging = os.environ | {"PYTHONPATH": f"{tmp_path}{os.pathsep}{os.getcwd()}"}
+    hanging = os.environ | {"PYTHONPATH": f"{tmp_path}{os.pathsep}{Path.cwd()}"}
     site, heard = line.replace(name="beat"), listen(status_topic("beat"))
     with Running(
         tmp_path, renamed(tmp_path, "beat"), "--broker", mosquitto.url, env=hanging
