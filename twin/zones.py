@@ -108,6 +108,7 @@ def zone_of_one_time(name: str, home: tzinfo) -> tzinfo:
     return timezone((at_home[0] if at_home else None) or offsets[0])
 
 
+@lru_cache(maxsize=256)
 def zone_of_many_times(name: str, home: tzinfo) -> tzinfo:
     """The zone that a heading or title gives to a whole column.
 
@@ -115,7 +116,7 @@ def zone_of_many_times(name: str, home: tzinfo) -> tzinfo:
     returned raises ValueError for a time at which those two differ.
     """
     fixed, text = zone_of_one_time(name, home), _abbreviated(name)
-    if text not in _SEASONAL:
+    if text not in _SEASONAL or fixed.utcoffset(None) != timedelta(hours=_SEASONAL[text][1]):
         return fixed
     kept_at_home = all(
         datetime(2025, month, 15, tzinfo=home).tzname() == text.upper() for month in (1, 7)
@@ -132,6 +133,10 @@ def zone_in(text: str, *, prose: bool = False) -> str:
     text = text[:300].replace("−", "-")
     if found := _STATED.search(text) or _LONG_NAME.search(text):
         return found[0]
+    for winter, summer in re.findall(r"([A-Z]{3,4}) ?/ ?([A-Z]{3,4})", text):
+        places = [_SEASONAL.get(name.lower(), [""])[0] for name in (winter, summer)]
+        if places[0] and places[0] == places[1]:
+            return places[0]
     for found in _WORD.finditer(text):
         word, name = found[0], found[0].lower()
         if name in ("utc", "gmt", "北京时间"):
@@ -142,6 +147,13 @@ def zone_in(text: str, *, prose: bool = False) -> str:
         if (len(word) > 2 and name not in _ALL_YEAR) or re.search(rf"[(\[]{word}[)\]]", text):
             return word
     return ""
+
+
+def zone_of_city(name: str) -> str:
+    """The zone that is named after a city such as New York, or nothing."""
+    ending = "/" + name.lower().removesuffix(" time").replace(" ", "_")
+    places = (place for key, place in _places().items() if key.endswith(ending))
+    return min((place for place in places if place.count("/") == 1), default="")
 
 
 class _InSeason(tzinfo):

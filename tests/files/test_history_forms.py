@@ -62,6 +62,8 @@ def read(saved):
         ("Status", "", "E"),
         ("Data Quality", "Good Non-specific", "Bad Comm Failure"),
         ("Zustand", "Good", "Bad"),
+        ("État", "Valide", "Hors service"),
+        ("Konfidenz", "100", "0"),
         ("", "192", "24"),
     ],
 )
@@ -84,6 +86,8 @@ def test_quality_in_either_layout(read, heading, good, bad):
         f"tag,time,value|PT1,{A},61.2|PT1,{B},3|PT1.Quality,{A},192|PT1.Quality,{B},0",
         f"Zeit;Messstelle;Messwert;Güte|{A};PT1;61,2;gültig|{B};PT1;3;ungültig",
         f"Pvm,Positio,Lukema,Tila|{A},PT1,61.2,Good|{B},PT1,3,Bad",
+        f"time,PT1,PT1Quality,PT9,PT9Quality|{A},61.2,192,1,0|{B},3,0,1,192",
+        f"Items.Name,Items.Time,Items.Value,Items.Good|PT1,{A},61.2,True|PT1,{B},3,False",
         f"PT1,{A},61.2,192|PT1,{B},3,0",
         f"tagpath,intvalue,floatvalue,dataintegrity,t_stamp|l/pt1,,61.2,192,{A}|l/pt1,3,,500,{B}",
         f"time,_value,_field,sensor|{A},61.2,value,PT1|{B},3,value,PT1|{B},bad,quality,PT1",
@@ -91,6 +95,12 @@ def test_quality_in_either_layout(read, heading, good, bad):
 )
 def test_quality_wherever_it_stands(read, text):
     assert read(text) == GOOD_THEN_BAD
+
+
+def test_the_codes_of_other_tags_show_that_zero_is_bad(read):
+    dead = {("PT1", 0): None, ("FT1", 0): 1500}
+    assert read(f"time,PT1,PT1 quality,FT1,X,X quality|{A},0,0,1500,1,192") == dead
+    assert read(f"tag,time,value,quality|PT1,{A},0,0|X,{A},1,192|FT1,{A},1500,") == dead
 
 
 def test_quality_words_in_a_code_page(read):
@@ -142,6 +152,12 @@ def test_unit_wherever_it_stands(read, text):
         "time,UTC offset,PT1|2026-03-14 04:00,-5,61.2",
         "Date,Time,,PT1|2026-03-14,05:00,EDT,61.2",
         "Date,Time (UTC),PT1|2026-03-14,09:00,61.2",
+        "Time ET,PT1|2026-03-14 05:00,61.2",
+        "Time (Moscow),PT1|2026-03-14 12:00,61.2",
+        "Time (EST/EDT),PT1|2026-03-14 05:00,61.2",
+        "time,PT1,Offset|2026-03-14 04:00,61.2,-05:00",
+        f"time,PT1,Zone,ms|{A},61.2,North,250",
+        "Date,Time,Meridiem,PT1|3/14/2026,10:00,A,61.2",
         "TimestampUTC,PT1|2026-03-14 09:00,61.2",
         "Zeit [MEZ],PT1|2026-03-14 10:00,61.2",
         "Time (America/Chicago),PT1|2026-03-14 04:00,61.2",
@@ -170,6 +186,8 @@ def test_parts_of_a_second_and_a_pattern_in_the_heading(read):
         f"Zeit,PT1,Zeit.1,FT1|{A},61.2,{B},1500",
         f"PT1 Time,PT1 ValueY,PT9 Time,PT9 ValueY,FT1 Time,FT1 ValueY|{A},61.2,{A},1,{B},1500",
         f"PT1,FT1,FT1_ts,PT1_ts|61.2,1500,{B},{A}",
+        f"Time A,PT1,Time B,FT1|{A},61.2,{B},1500",
+        "t1,PT1,t2,FT1|1773478800,61.2,1773478860,1500",
         f"PT1,Time,FT1,Time|61.2,{A},1500,{B}",
         f"Time,PT1,Unnamed: 2,FT1|{A},61.2,{B},1500|{A},61.2,,",
         "Time,PT1,,FT1|46095.416667,61.2,46095.417361,1500",
@@ -221,12 +239,15 @@ def test_names_footers_and_other_tags(read, text):
         (f"Pressures in psig|time,PT1|{A},{PSIG}", "--unit", {"units": {"PT1": "psig"}}, ONE),
         (f"time,PT1|{A},{PSIG}|All values in psig", "--unit", {"units": {"PT1": "psig"}}, ONE),
         (f"time,PT1|,атм|{A},61.2", "--unit", {"units": {"PT1": "barg"}}, ONE),
+        (f"time,PT1|,atü.|{A},61.2", "--unit", {"units": {"PT1": "barg"}}, ONE),
+        ("Datum;Zeit;PT1|14.03.2026;10.00;61,2", "=hhmm", {"columns": {"2": "hhmm"}}, ONE),
         ("Time (CST),PT1|2026-03-14 17:00,61.2", "--timezone", {"timezone": "+08:00"}, ONE),
         ("Time (EST),PT1|2026-03-14 04:00,61.2", "--timezone", {"timezone": "-05:00"}, ONE),
         ("Time (ALMT),PT1|2026-03-14 14:00,61.2", "--timezone", {"timezone": "+05:00"}, ONE),
         ("time,PT1|2026-03-14 09:00,61.2|Times are UTC", "--timezone", {"timezone": "UTC"}, ONE),
         ("time,TZ,PT1|2026-03-14 04:00,300,61.2", "--timezone", {"timezone": "-05:00"}, ONE),
         (f"time,sensor,_field,_value|{A},PT1,p,61.2|{B},PT1,u,3", "--field", {"field": "p"}, ONE),
+        (f"time,sensor,key,value|{A},PT1,p,61.2|{B},PT1,rssi,3", "--field", {"field": "p"}, ONE),
         (f"name,time,sensor,value|reading,{A},PT1,6221325", "--values", {"values": "si"}, ONE),
         (f"time;FT1|{A};1.500", "--decimal", {"decimal": "comma"}, {("FT1", 0): 1500}),
     ],
@@ -244,6 +265,8 @@ def test_a_refusal_names_the_option_that_settles_it(read, text, flag, options, e
         (f"time,PT1|{A},1|,psig|{B},2", "line 3, column 'time': the row has no time"),
         (f"time,PT1|{A},1|2026-03-14 1,2", "line 3"),
         (f"time,tag,station,value|{A},PT1,N,1|{A},PT1,S,2", "several values of 'station'"),
+        ("Date,Interval,PT1|2026-03-14,10:00-11:00,1", "is a period"),
+        ("time,tz,PT1|2026-07-14 10:00,Eastern Standard Time,1", "--timezone America/New_York"),
         (f"time,North/PT1,South/PT1|{A},1,2", "have a rival"),
         (f"time,PT1,PT1 Q,FT1,FT1 Q|{A},1,0,2,1", "whether 0 or 1 is good"),
         (f"time,tag,value,Status,Quality|{A},PT1,1,OK,0|{B},PT1,1,OK,1", "whether 0 or 1 is good"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from twin.files.history.sensor_names import SI, is_scaled
 from twin.files.tables.cells import is_blank
 from twin.files.tables.headed import Table
+from twin.files.tables.headings import name_words
 from twin.files.tables.numbers import may_be_thousands
 from twin.files.tables.quality import Quality
 from twin.files.tables.unit_words import unbracketed
@@ -56,7 +57,7 @@ class Channel:
         """None if the cell has no number, such as a status word."""
         number, unit = self._table.quantity(cells, column, line)
         if number is None:
-            state = state_of(cells[column]) if self.sensor.measures in _HAS_STATES else None
+            state = self._state(cells[column])
             if state is None or (0 < state < 1 and self.sensor.measures != "status"):
                 return None  # a valve in transit is anywhere between shut and open
             return self.sensor.unit.from_si(state)
@@ -64,6 +65,10 @@ class Channel:
             unit = cells[self.unit_column]
         source = self._units[unit] if unit in self._units else self._source_unit(unit, line)
         return self.sensor.unit.from_si(number * source.scale + source.offset) if source else number
+
+    def _state(self, text: str) -> float | None:
+        """A word such as OPEN, perhaps with its code, as in "1 (Open)"."""
+        return state_of(" ".join(name_words(text))) if self.sensor.measures in _HAS_STATES else None
 
     def needs_decimal_point(self, cells: list[str]) -> bool:
         """Whether the cell, such as 61.250, would be impossible if its point marked thousands."""

@@ -6,14 +6,15 @@ import re
 from collections.abc import Collection
 
 from twin.files.history.sensor_names import SensorNames
-from twin.files.history.stamps import is_time, is_written_time
+from twin.files.history.time_cells import is_time, is_written_time
 from twin.files.tables.cells import is_blank
 from twin.files.tables.headed import Table, is_units_row
-from twin.files.tables.headings import role_of, split_heading
+from twin.files.tables.headings import is_statistic, role_of, split_heading
 from twin.files.tables.numbers import looks_numeric
 from twin.files.tables.unit_words import looks_like_unit, unbracketed, unit_in_description, units_in
 
 _MOST_ROWS = 30
+_SHORT_TERM = re.compile(r"[(\[]?(?:[^\W\d_]|[/^.]|(?<=[^\W\d_])[23]\b){1,10}[)\]]?")
 _HARMLESS = re.compile(r"(?i)sep\b.*|toa5 .*|number of values.*|[-=+:| ]*|((avg|smp|ts|rn) ?)+")
 
 
@@ -90,22 +91,31 @@ class HeaderRows:
     def read(self, values: Collection[int]) -> None:
         """Gives the table the units of the `values` columns, and names the rows that it leaves."""
         table, left_out = self._table, []
-        for line, cells in self._above + self._under:
-            if self._second and line == self._second[0]:
-                continue
-            placed = {
-                self._moved.get(column, column): cell for column, cell in enumerate(cells) if cell
-            }
-            if not self._take_units(
-                line, cells, {c: placed[c] for c in values if c in placed}, len(values)
-            ):
+        rows = [row for row in self._above + self._under if row != self._second]
+        for line, cells in rows:
+            if not self._take_units(line, cells, self._over(values, cells), len(values)):
                 table.set_aside(line, cells)
-                if (
-                    not _HARMLESS.fullmatch(" ".join(filter(None, cells)))
-                    and role_of(cells[0]) != "description"
-                ):
+                text = " ".join(filter(None, cells))
+                if not _HARMLESS.fullmatch(text) and role_of(cells[0]) != "description":
                     left_out.append((line, cells))
+        for line, cells in left_out:
+            for column, cell in self._over(values, cells).items():
+                is_bare = line > table.header_line and (is_blank(cells[0]) or cells[0] == "#")
+                if is_bare and is_blank(table.units[column]) and self._may_be_unit(cell):
+                    table.state_unit(column, cell, line)
         table.name_rows_left_out("rows above the readings are", left_out)
+
+    def _over(self, values: Collection[int], cells: list[str]) -> dict[int, str]:
+        placed = {
+            self._moved.get(column, column): cell for column, cell in enumerate(cells) if cell
+        }
+        return {column: placed[column] for column in values if column in placed}
+
+    def _may_be_unit(self, cell: str) -> bool:
+        """A unit that the twin does not know, such as tph, but not a word or another tag."""
+        is_word = cell.isalpha() and cell.istitle() and len(cell) > 3
+        is_other = is_statistic(cell) or role_of(cell) or self._names.parse(cell)
+        return bool(_SHORT_TERM.fullmatch(cell)) and not is_word and not is_other
 
     def _take_units(self, line: int, cells: list[str], over: dict[int, str], count: int) -> bool:
         table, under = self._table, line > self._table.header_line
@@ -130,9 +140,8 @@ class HeaderRows:
         text = " ; ".join(filter(None, cells))
         pieces = [*cells, *re.split(r"[\s,;:=#]+", text[:500])]
         sensors = {sensor.id for piece in pieces if (sensor := self._names.find(piece))}
-        units = {cell for cell in cells if len(cell) > 1 and looks_like_unit(cell)} | {
-            *units_in(text)
-        }
+        units = {cell for cell in cells if len(cell) > 1 and looks_like_unit(cell)}
+        units.update(units_in(text))
         if len(sensors) != 1 or len(units) != 1:
             return False
         self.by_sensor[sensors.pop()] = units.pop()

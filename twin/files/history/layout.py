@@ -11,12 +11,13 @@ from twin.files.history.channel import Channel
 from twin.files.history.header_rows import HeaderRows
 from twin.files.history.sensor_names import Named, SensorNames
 from twin.files.history.sorting import Record
-from twin.files.history.stamps import Stamp, has_clock, is_time
+from twin.files.history.stamps import Stamp
 from twin.files.history.stated_zone import check_footer_zones
+from twin.files.history.time_cells import has_clock, is_time
 from twin.files.history.time_column import TimeColumn
 from twin.files.tables.cells import is_blank
 from twin.files.tables.headed import Table
-from twin.files.tables.headings import is_unheaded, role_of
+from twin.files.tables.headings import is_unheaded, role_of, split_heading
 from twin.files.tables.quality import settle
 from twin.files.tables.sample import Sample
 from twin.names import did_you_mean, folded
@@ -53,6 +54,7 @@ class Layout(ABC):
         self._unused: set[int] = set()
         self._empty: list[int] = []
         self._doubt = ""
+        self._marks_of_other_tags: set[str] = set()
 
     @abstractmethod
     def survey(self, cells: list[str], line: int) -> Collection[int]:
@@ -79,7 +81,8 @@ class Layout(ABC):
             if is_blank(channel.unit):
                 channel.unit = self._header_rows.by_sensor.get(channel.sensor.id, "")
             channel.prepare(self.given_units.get(channel.sensor.id, ""))
-        settle(dict.fromkeys(channel.quality for channel in self.channels if channel.quality))
+        qualities = dict.fromkeys(channel.quality for channel in self.channels if channel.quality)
+        settle(qualities, others=self._marks_of_other_tags)
         table.numbers.shows_point = self._shows_point
         for times in self.times:
             times.restart()
@@ -129,23 +132,31 @@ class Layout(ABC):
         self._empty = [column for column in self._empty if not cells[column]]
 
     def _time_column(self, stamp: Stamp) -> TimeColumn:
-        about = [text for column in stamp.columns for text in self._header_rows.about(column)]
-        return TimeColumn(self.table, stamp, self.sample, find_zone(self.site.timezone), about)
+        said = [text for column in stamp.columns for text in self._header_rows.about(column)]
+        for heading in (self.table.header[column] for column in stamp.columns):
+            # A sensor's own name, as in "PT Time", says nothing of the zone.
+            said.append(
+                f"time ({split_heading(heading)[1]})" if self.names.parse(heading) else heading
+            )
+        return TimeColumn(self.table, stamp, self.sample, find_zone(self.site.timezone), said)
 
     def _check_has_clock(
         self, times: TimeColumn, series: Callable[[list[str]], Hashable] | None
     ) -> None:
-        """Refuses rows that share a bare date while an unused column may have their hour."""
-        column, rows = times.stamp.date, self.sample.rows
+        """Refuses bare dates beside an unused column that may have the time of day."""
+        column, rows, headings = times.stamp.date, self.sample.rows, self.table.headings
         if times.stamp.parts.keys() - {"zone"} or any(has_clock(row[column]) for row in rows):
             return
         seen: dict[Hashable, list[str]] = {}
+        suspects = [c for c in self._unused if role_of(headings[c]) in ("time", "minute")]
+        suspects = [c for c in suspects if not all(map(is_time, self.sample.cells(c)))]
         for cells in rows:
             earlier = seen.setdefault((cells[column], series and series(cells)), cells)
-            differing = [other for other in self._unused if earlier[other] != cells[other]]
-            if differing and is_time(cells[column]):
-                raise refuse(
-                    self.table.place,
-                    f"several rows have the date {quoted(cells[column])} and no time of day: name"
-                    f" the column that has it, as with --column {min(differing) + 1}=hour",
-                )
+            suspects = suspects or [c for c in self._unused if earlier[c] != cells[c]]
+        if suspects and is_time(rows[0][column]):
+            number = min(suspects) + 1
+            raise refuse(
+                self.table.place,
+                f"the dates have no time of day, and column {self.table.name(number - 1)} may hold"
+                f" it: give --column {number}=hour, {number}=hhmm or {number}=ignore",
+            )

@@ -18,13 +18,16 @@ from twin.files.history.sorting import Record
 from twin.files.history.time_column import TimeColumn
 from twin.files.tables.cells import is_blank
 from twin.files.tables.headed import Table
-from twin.files.tables.headings import QUALITY_ROLES, role_of
+from twin.files.tables.headings import QUALITY_ROLES, name_words, role_of
 from twin.files.tables.quality import Quality, settle
 from twin.names import folded
 from twin.site import Site
 from twin.text import encoding_hint, listed, notes, quoted, refuse
 
 _SURVEYED_ROWS = 2000
+_MAY_BE_SI = (
+    "if this is the field `value` of the twin's own InfluxDB, it is in SI: give --values si"
+)
 
 
 @dataclass(eq=False)
@@ -72,6 +75,8 @@ class Long(Layout):
     def survey(self, cells: list[str], line: int) -> Collection[int]:
         series = self._series.get(key := self._key(cells)) or self._new_series(key, cells)
         if not series:
+            if len(self._marks_of_other_tags) < MAX_KINDS:
+                self._marks_of_other_tags.update(cells[column] for column in self._columns.marks)
             return ()
         time_ns = self.times[0].at(cells, line, key)
         if series.quality:
@@ -183,21 +188,22 @@ class Long(Layout):
         table, columns = self.table, self._columns
         first = dict(zip(columns.keys, self.sample.rows[0], strict=True))
         measurement = first.get("measurement") or first.get("ioxmeasurement") or first.get("name")
-        if table.options.values or columns.unit is not None or measurement != "reading":
+        if table.options.values or columns.unit is not None:
             return
+        has_site = "site" in first or "site=" in first.get("tags", "")
         for series in found:
             by_sensor = columns.keys[columns.sensor] == "sensor" or "sensor=" in series.name
-            is_value = (series.field or columns.keys[columns.values[0]]) == "value"
-            if series.channel and by_sensor and is_value:
-                if "site" not in first and "site=" not in first.get("tags", ""):
-                    raise refuse(
-                        table.place,
-                        "if this is from the twin's own InfluxDB, `value` is in SI: give"
-                        " --values si, or else --values scaled",
-                    )
+            field = "".join(name_words(series.field)) or columns.keys[columns.values[0]]
+            if not series.channel or not by_sensor or "sensorvalue" in field or series.channel.unit:
+                continue
+            if measurement == "reading" and has_site and field == "value":
                 series.channel.unit = SI
                 said = "`value` is read in SI, as the twin's own InfluxDB holds it"
                 table.note("own export", f"{table.path}: {said}")
+            elif measurement == "reading":
+                raise refuse(table.place, f"{_MAY_BE_SI}, or else --values scaled")
+            elif has_site and "quality" in first and field == "value" and not measurement:
+                table.note("own export", f"{table.place}: {_MAY_BE_SI}")
 
     def records(self) -> Iterator[Record]:
         key_of, at = self._key, self.times[0].at

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
-
 from twin.files.history.sensor_names import SensorNames
 from twin.files.history.stamps import choose_stamp, find_stamps
 from twin.files.tables.headed import Table
-from twin.files.tables.headings import QUALITY_ROLES, hinted_role, name_words, role_of
+from twin.files.tables.headings import QUALITY_ROLES, name_words, role_of
 from twin.files.tables.numbers import looks_numeric
 from twin.files.tables.sample import Sample
+from twin.site.sensors import DIMENSIONS
 from twin.text import refuse
 
 # Where a file has several of these, the first is the one.
@@ -17,6 +16,7 @@ _SENSOR_HEADINGS = ("sensor", "sensorid", "tag", "tagname", "point", "name", "id
 _VALUE_HEADINGS = ("sensorvalue", "value", "reading", "val", "floatvalue", "doublevalue")
 _TYPED_VALUES = ("intvalue", "integervalue", "floatvalue", "doublevalue")
 _FIELDS = ("parameter", "metric", "variable", "measure", "quantity")
+_QUANTITIES = (*DIMENSIONS, "battery", "voltage", "rssi", "setpoint")
 _PLACES = ("site", "station", "plant", "measurement", "ioxmeasurement")
 _HARMLESS = ("result", "table", "start", "stop", "vvalue", "timems", "name")
 _ROWS_AFTER_FIRST_NAME = 2000
@@ -31,8 +31,11 @@ class LongColumns:
     def __init__(self, table: Table, names: SensorNames, sample: Sample) -> None:
         self._table, self._sample = table, sample
         self.keys = ["".join(name_words(heading)) for heading in table.headings]
+        # A flattened record has headings such as Items.Value.Good.
         roles = {
-            c: role_of(text) for c, text in enumerate(table.headings) if c not in table.ignored
+            column: role_of(heading) or role_of(heading.rpartition(".")[2])
+            for column, heading in enumerate(table.headings)
+            if column not in table.ignored
         }
         self.sensor = self._find_sensor(roles, names)
         del roles[self.sensor]
@@ -48,13 +51,13 @@ class LongColumns:
             headed or [c for c in roles if not roles[c] and c not in timed and self._has_numbers(c)]
         )
         rest = {
-            column: role or sample.role_by_look(column) or self._hinted(column)
+            column: role or sample.role_by_hint(column, table.headings[column])
             for column, role in roles.items()
             if column not in (*self.values, *self.stamp.columns)
         }
         self.unit = self._choose_unit([column for column in rest if rest[column] == "unit"])
         self.marks = {c: r for c, r in rest.items() if r in QUALITY_ROLES and sample.fits(c, r)}
-        self.field = next((c for c in rest if rest[c] == "field" or self.keys[c] in _FIELDS), None)
+        self.field = next((c for c in rest if self._is_field(c, rest[c])), None)
         self.places = [column for column in rest if self.keys[column] in _PLACES]
         used = {self.unit, self.field, *self.marks, *self.places}
         self.unused = [c for c in rest if c not in used and not self._is_harmless(c)]
@@ -105,11 +108,13 @@ class LongColumns:
             return best
         return best + [c for c in found if keys[c] in _TYPED_VALUES and c not in best]
 
-    def _hinted(self, column: int) -> str:
-        """Beside a reading, "Signal status" is its quality, but "Alarm status" is not."""
-        heading = self._table.headings[column]
-        is_other = re.search("(?i)alarm|gas|valve|mode|run", heading)
-        return "quality" * (hinted_role(heading) == "quality" and not is_other)
+    def _is_field(self, column: int, role: str) -> bool:
+        """By its heading, or because one sensor's rows differ in it, as pressure and battery."""
+        if role == "field" or self.keys[column] in _FIELDS:
+            return True
+        pairs = {(row[self.sensor], row[column].lower()) for row in self._sample.rows}
+        varies = len(pairs) > len({name for name, _ in pairs})
+        return varies and role in ("", "sensor") and any(word in _QUANTITIES for _, word in pairs)
 
     def _choose_unit(self, found: list[int]) -> int | None:
         """Of "Unit" for the plant's unit and "EngUnits", the one that holds units."""

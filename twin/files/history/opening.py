@@ -11,7 +11,7 @@ from twin.files.history.header_rows import HeaderRows
 from twin.files.history.layout import Layout
 from twin.files.history.long import Long
 from twin.files.history.sensor_names import SensorNames
-from twin.files.history.stamps import is_time
+from twin.files.history.time_cells import is_time
 from twin.files.history.wide import Wide
 from twin.files.tables.headed import Line, Table
 from twin.files.tables.headings import is_statistic, role_of

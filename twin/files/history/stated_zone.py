@@ -8,9 +8,9 @@ from datetime import tzinfo
 
 from twin.files.tables.cells import is_blank
 from twin.files.tables.headed import Table
-from twin.files.tables.headings import hinted_role, split_heading
+from twin.files.tables.headings import hinted_role, role_of, split_heading
 from twin.text import quoted, refuse
-from twin.zones import find_zone, zone_in, zone_of_many_times
+from twin.zones import find_zone, zone_in, zone_of_city, zone_of_many_times
 
 _LOCAL = re.compile(r"(?i)(local|lokal|ortszeit|site|plant|station)\w*( ?time)?|lt")
 _LABELLED = re.compile(
@@ -19,7 +19,7 @@ _LABELLED = re.compile(
 )
 # The zone after a time of day is that of the one time, such as the moment of the export.
 _ONE_TIME = re.compile(r"\d:\d\d[\d:.]*\s*(?:[AaPp][Mm])?\s*\(?[A-Z+-][\w+:/-]*")
-_UNKNOWN = re.compile(r"[A-Z]{1,4}[TZ]|[A-Z][a-z]+/[A-Z]\w+")
+_UNKNOWN = re.compile(r"[A-Z]{1,4}T|[A-Z]{0,3}Z|[A-Z][a-z]+/[A-Z]\w+")
 
 
 def column_zone(table: Table, headings: Sequence[str], home: tzinfo) -> tuple[tzinfo, str]:
@@ -86,6 +86,14 @@ def zone_in_cell(text: str, heading: str) -> str:
 
 
 def _in_heading(heading: str) -> str:
-    bracketed = split_heading(heading)[1]
-    unknown = _UNKNOWN.fullmatch(bracketed) and not _LOCAL.fullmatch(bracketed)
-    return zone_in(heading) or (bracketed if unknown else "")
+    """Over a column of times, even ET, Moscow or an abbreviation that is not known is a zone."""
+    if found := zone_in(heading):
+        return found
+    name, bracketed = split_heading(heading)
+    *start, last = re.split(r"[\s_]+", name)
+    for text in (bracketed, last * bool(start and role_of(" ".join(start)))):
+        if text and not _LOCAL.fullmatch(text) and not role_of(text):
+            unknown = text * bool(_UNKNOWN.fullmatch(text))
+            if found := zone_in(f"({text})") or zone_of_city(text) or unknown:
+                return found
+    return ""

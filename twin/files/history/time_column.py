@@ -9,14 +9,16 @@ from decimal import Decimal
 from operator import itemgetter
 from typing import Any
 
-from twin.files.history.stamps import Stamp, share_of_day, time_of_day, written
+from twin.files.history.stamps import Stamp
 from twin.files.history.stated_zone import column_zone, zone_in_cell
+from twin.files.history.time_cells import FRACTION, is_period, share_of_day, time_of_day, written
 from twin.files.tables.cells import is_blank
 from twin.files.tables.headed import Table
 from twin.files.tables.headings import role_of
 from twin.files.tables.sample import Sample
 from twin.text import quoted, refuse
 from twin.times import DATE_ORDERS, NS, Written, from_epoch, instants, possible_days
+from twin.zones import zone_of_many_times
 
 _PLAUSIBLE_EPOCH = range(788_918_400 * NS, 2_398_377_600 * NS)  # 1995 to 2045
 _DATE_AND_HOUR = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-4])")
@@ -25,14 +27,13 @@ _PART_NS = {"minute": (60 * NS, 60), "second": (NS, 61), "millisecond": (10**6, 
 
 
 class TimeColumn:
-    """Reads the time that a `stamp` gives each row. `about` is what header rows say of it."""
+    """Reads the time that a `stamp` gives each row. `said` is what header rows have over it."""
 
     def __init__(
-        self, table: Table, stamp: Stamp, sample: Sample, home: tzinfo, about: Sequence[str]
+        self, table: Table, stamp: Stamp, sample: Sample, home: tzinfo, said: Sequence[str]
     ) -> None:
         self._table, self.stamp, self._options = table, stamp, table.options
         headings = [table.headings[column] for column in stamp.columns]
-        said = [*(table.header[column] for column in stamp.columns), *about]
         self.zone, self._zone_source = column_zone(table, said, home)
         self._order: str | None = self._options.date_order or _order_in(said)
         self._is_epoch = role_of(headings[0]) == "epoch" or "epoch" in headings[0].lower()
@@ -42,6 +43,12 @@ class TimeColumn:
         self._latest: tuple[Any, int, int] = (None, 0, 0)
         self._first = sample.rows[0]
         self.restart()
+        clocks = sample.cells(stamp.parts.get("clock", stamp.date))
+        if clocks and all(map(is_period, clocks)):
+            raise refuse(
+                table.place,
+                f"{quoted(clocks[0])} is a period: keep only its start or its end as the time",
+            )
         if re.search("(?i)gas.?(day|date|tag)", headings[0]) and stamp.parts.keys() - {"zone"}:
             raise refuse(
                 table.place,
@@ -83,7 +90,7 @@ class TimeColumn:
             )
         except ValueError as error:
             hint = ": give the file's zone with --timezone" * bool(
-                re.search("go forward|may be UTC", str(error))
+                re.search("go forward|may be UTC|unknown time zone", str(error))
             )
             raise refuse(self._table.cell_place(line, self.stamp.date), f"{error}{hint}") from None
 
@@ -112,6 +119,8 @@ class TimeColumn:
         if day is None:
             text = quoted(self._text(cells))
             raise ValueError(f"{text} is not a date in the order {self._order}")
+        if parts.zone and "zone" in self.stamp.parts:
+            return instants(day, parts._replace(zone=""), zone_of_many_times(parts.zone, self.zone))
         return instants(day, parts, self.zone)
 
     def _from_epoch(self, number: Decimal, cells: list[str]) -> int:
@@ -140,7 +149,7 @@ class TimeColumn:
             text = f"{_full_year(part['year'])}-{part['month']}-{text}"
         elif "year" in part and text.isdigit() and 0 < int(text) <= 366:
             text = str(date(int(_full_year(part["year"])), 1, 1) + timedelta(int(text) - 1))
-        half = f" {part['half']}" if part.get("half") else ""
+        half = re.sub("(?i)^ ([ap])$", r" \1m", f" {part.get('half', '')}").rstrip()
         clock = self._clock(part, half)
         day = written(text + ("" if clock else half))
         if not isinstance(day, Written):
@@ -156,13 +165,13 @@ class TimeColumn:
         if "clock" in part:
             return time_of_day(part["clock"] + half)
         if "fraction" in part:
-            if not re.fullmatch(r"0?[.,]\d+|\d[.,]\d+[eE]-\d\d?|[01]", part["fraction"]):
+            if not FRACTION.fullmatch(part["fraction"]):
                 raise ValueError(f"{quoted(part['fraction'])} is not a fraction of a day")
             return Written("", share_of_day(Decimal(part["fraction"].replace(",", "."))), None)
         if "digits" in part:
             heading = self._table.headings[self.stamp.parts["digits"]].lower()
             width = 6 if "hhmmss" in heading else 4 if "hhmm" in heading else 0
-            text = re.sub(r"(\d\d)(?=\d)", r"\1:", part["digits"].zfill(width))
+            text = re.sub(r"(\d\d)(?=\d)", r"\1:", re.sub("[.,]", "", part["digits"]).zfill(width))
             return time_of_day(text + half)
         if "hour" in part:
             hour = re.fullmatch(r"(?i)(?:he ?)?(\d\d?)(?:[.,]0+| ?h)?", part["hour"])

@@ -13,6 +13,7 @@ from twin.files.history.sorting import Record
 from twin.files.history.time_column import TimeColumn
 from twin.files.history.wide_columns import WideColumns
 from twin.files.tables.headed import Table
+from twin.files.tables.headings import hinted_role
 from twin.files.tables.quality import Quality
 from twin.site import Site
 
@@ -48,6 +49,9 @@ class Wide(Layout):
             channels[owner].quality = quality
         self._with_units = [c for c in self.channels if c.unit_column is not None]
         self._leave_out([column for column in columns.free if column not in used])
+        for column in self._unused:
+            if hinted_role(table.headings[column]) == "quality":
+                self._marks_of_other_tags.update(self.sample.cells(column))
         self._check_has_clock(self.times[0], None)
 
     def _find_channels(self, named: dict[int, Named]) -> dict[int, Channel]:

@@ -69,7 +69,10 @@ class WideColumns:
     def _about_values(self, column: int) -> str:
         """The role of a column of qualities or units, by its heading or else by its look."""
         heading, role, sample = self._table.headings[column], self._roles[column], self._sample
-        look = sample.role_by_look(column)
+        is_owned = self._named_owner(column) is not None
+        # A lone column headed State, with 0 and 1 in it, is more likely that of a machine.
+        in_words = len(name_words(heading)) == 1 and not any(map(str.isdigit, sample.cells(column)))
+        look = sample.role_by_hint(column, heading if is_owned or in_words else "")
         if role in (*QUALITY_ROLES, "unit"):
             if column in self._table.named or (role == "unit" and column in self._named):
                 return role
@@ -80,7 +83,7 @@ class WideColumns:
         if role or not look or self._is_of_another_tag(heading):
             return ""
         is_about_values = (
-            self._named_owner(column) is not None
+            is_owned
             or is_unheaded(heading)
             or self._repeats[_without_count(heading)] > 1
             or hinted_role(heading) == look
@@ -159,7 +162,11 @@ class WideColumns:
         """A column such as "Last calibration" holds times, but not those of what follows it."""
         table = self._table
         heading = table.headings[stamp.date]
-        alike = any(name_words(heading) == name_words(table.headings[s.date]) for s in first)
+        # As in X1 and X2, or Time A and Time B.
+        stems = [
+            [w for w in name_words(table.headings[s.date]) if len(w) > 1] for s in (stamp, *first)
+        ]
+        alike = stems[0] in stems[1:]
         if not (alike or is_unheaded(heading) or role_of(heading) in ("time", "epoch")):
             raise refuse(
                 table.place,

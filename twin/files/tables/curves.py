@@ -22,6 +22,13 @@ _DIMENSIONS = {
     "efficiency": ("fraction", "fraction"),
 }
 """Each column's dimension, and its unit where the file gives none."""
+_SPELLINGS = (
+    (r"cfm|ft[3³]/min", "ACFM"),
+    (r"ft\W?lb_?f?\W+lb_?m?", "ft"),
+    (r"kN\W?m/kg", "kJ/kg"),
+    (r"N\W?m/kg|m[2²]/s[2²]", "J/kg"),
+    (r"min\^?[-⁻][1¹]|r/min|tr/min", "rpm"),
+)
 # Isentropic head and standard flow are other quantities, so those words are not among these.
 _QUALIFIERS = vocabulary(
     """shaft compressor actual inlet suction volume volumetric polytropic poly pol p polytrope
@@ -78,8 +85,9 @@ def _in_si(row: Row, column: str) -> float:
     if not stated and not usual:
         example = "flow (m3/h) or flow (ACFM)" if column == "flow" else "head (kJ/kg) or head (ft)"
         raise refuse(row.place, f"{column} has no unit: head the column {example}")
+    name = next((unit for form, unit in _SPELLINGS if re.fullmatch(form, stated, re.I)), stated)
     # A machine's curves are drawn against the actual flow at its suction.
-    name = re.sub(r"(?i)^(?=m[3³])", "a", re.sub(r"(?i)^cfm$|^ft[3³]/min$", "ACFM", stated))
+    name = re.sub(r"(?i)^(?=m[3³])", "a", name)
     try:
         return find_unit(name or usual, dimension).to_si(number)
     except ValueError as error:

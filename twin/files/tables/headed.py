@@ -29,6 +29,7 @@ Line = tuple[int, list[str]]
 """A row's place in the file, and its cells."""
 
 _NUMBER_AND_UNIT = re.compile(r"([-+−]?[\d.,' ]+(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*)")
+_DIGIT = re.compile(r"[-+]?\d")
 _FLUX_ANNOTATIONS = ("#group", "#datatype", "#default")
 _MAX_ASIDES = 400
 
@@ -144,7 +145,7 @@ class Table:
                 f"has {len(cells)} cells, but the header has {width}"
                 + (hint if self.sheet.delimiter == "," else ""),
             )
-        if any(self.header[len(cells) :]) and not _is_prose(cells):
+        if any(self.header[len(cells) :]) and any(map(_DIGIT.match, cells)):
             self.note(
                 "short",
                 f"{self.sheet.place(line)}: has only {len(cells)} of {width} cells;"

@@ -24,20 +24,20 @@ _ROLES = {
     "half": "ampm meridiem meridian",
     "epoch": "epoch unix unixtime posix",
     "yearday": "doy dayofyear julianday jday yday",
-    "time": """time timestamp datetime date stamp tstamp timestring tod timeofday hhmm hhmmss
-        zeit zeitstempel
-        zeitpunkt uhrzeit datum horodatage horodate temps fecha tiempo fechahora data_ora dataora
-        datahora tijd tijdstip tijdstempel tid tidspunkt dato czas aika tarih zaman gasday gastag
-        время дата 时间 時間 日期 时间戳 日時 日付 時刻 시간 날짜""",
+    "time": """time timestamp datetime date stamp tstamp timestring tod timeofday hhmm
+        hhmmss zeit zeitstempel zeitpunkt uhrzeit datum horodatage horodate temps
+        fecha tiempo fechahora data_ora dataora datahora tijd tijdstip tijdstempel tid
+        tidspunkt dato czas aika tarih zaman gasday gastag время дата 时间 時間 日期 时间戳 日時
+        日付 時刻 시간 날짜""",
     "year": "year yr yyyy jahr année año ano anno jaar år rok год 年",
     "month": "month mon monat mois mes mese maand måned miesiąc месяц 月",
     "day": "day dd jour día giorno dag dzień день 日",
-    "hour": """hour hours hr hh he hourending hourbeginning stunde std heure hora ora uur godzina
-        saat timme час 小时 时""",
+    "hour": """hour hourofday hr hh he hourending hourbeginning stunde std heure hora
+        ora uur godzina saat timme час 小时 时""",
     "minute": "minute minutes minuto minuut minuta минута 分",
     "second": "second seconds sec ss sekunde seconde segundo secondo секунда 秒",
     "millisecond": "millisecond milliseconds msec millis millitm millisekunde millisekunden 毫秒",
-    "confidence": "confidence percentgood pctgood",
+    "confidence": "confidence percentgood pctgood konfidenz confiance confianza confiança",
     "detail": "detail substatus subquality reason",
     "invalid": """bad questionable substituted uncertain suspect invalid stale error err fault
         failed fail failure ungültig gestört störung fehler ersatzwert défaut erreur fallo falha
@@ -46,18 +46,20 @@ _ROLES = {
         validade validità geldig достоверность""",
     "quality": " ".join(QUALITY_NAMES)
     + " dataintegrity flag flags qc qf qflag qualitycode opcquality datenqualität qualitätscode",
-    "unit": """unit units uom eu egu engunit engunits unitofmeasure unitofmeasurement einheit
-        einheiten maßeinheit unité unités unidad unidades unidade unità eenheid enhet jednostka
-        birim yksikkö ед едизм единица единицы единицаизмерения 单位 單位 単位 단위""",
+    "unit": """unit units uom dim dimension einh eu egu engunit engunits unitofmeasure
+        unitofmeasurement einheit einheiten maßeinheit unité unités unidad unidades
+        unidade unità eenheid enhet jednostka birim yksikkö ед едизм единица единицы
+        единицаизмерения 单位 單位 単位 단위""",
     "value": """value values val reading pv varvalue wert messwert istwert valeur valor valore
         waarde verdi värde wartość değer arvo hodnota значение 值 数值 値 값 avg average mean
         mittelwert moyenne promedio""",
     "field": "field attribute property aggregate statistic",
-    "sensor": """sensor tag tags tagname tagid tagpath point pointname name id path series varname
-        variable var item itemid nodeid metric channel signal parameter instrument topic pen
-        messstelle messpunkt datenpunkt kanal capteur nom repère mnémonique etiqueta nombre señal
-        punto nome ponto sensore naam navn nazwa czujnik тег имя параметр датчик сигнал 位号 测点
-        点名 标签 名称 タグ タグ名 태그""",
+    "sensor": """valueid valuename sensor tag tags tagname tagid tagpath point
+        pointname name id path series varname variable var item itemid nodeid metric
+        channel signal parameter instrument topic pen messstelle messpunkt datenpunkt
+        kanal capteur nom repère mnémonique etiqueta nombre señal punto nome ponto
+        sensore naam navn nazwa czujnik тег имя параметр датчик сигнал 位号 测点 点名 标签 名称
+        タグ タグ名 태그""",
     "description": """description descriptor desc comment comments remark remarks beschreibung
         bezeichnung kommentar descripción descrição descrizione omschrijving описание 描述 record
         recno row index unnamed level nr annotated""",
@@ -72,11 +74,12 @@ _ALONE = {
 _FILLERS = vocabulary(
     """opc ua da ww code codes data is has of the and de du la del di y local lokal locale source
     server device sample event eng engineering abbreviation abbr symbol measure measured string
-    text str float double int integer numeric num real raw word state key display browse full ms
+    text str float double int integer numeric num real raw word key display browse full ms
     метка"""
 )
 _HINTS = {
-    "quality": "qualit|kwalit|kvalit|calidad|qualidade|status|valid|flag|качеств|状态|质量|品質",
+    "quality": "qualit|kwalit|kvalit|calidad|qualidade|stat(us|e|o)|estado|etat|zustand|valid|flag"
+    "|health|reliab|качеств|состояние|状态|状態|质量|品質",
     "unit": "unit|einheit|unidad|eenheid|uom|единиц|单位",
     "time": "time|date|zeit|datum|fecha|hora|heure|tijd|врем|дата|时间",
 }

@@ -105,13 +105,21 @@ class Quality:
             )
 
 
-def settle(qualities: Collection[Quality], *, lenient: bool = False) -> None:
-    """Decides what the surveyed marks mean. If `lenient`, a column of unknown words is dropped."""
+def settle(
+    qualities: Collection[Quality], *, others: Collection[str] = (), lenient: bool = False
+) -> None:
+    """Decides what the surveyed marks mean. If `lenient`, a column of unknown words is dropped.
+
+    `others` are marks of tags that are not read. A 192 among them shows OPC DA all the same.
+    """
     pools: defaultdict[tuple[str, ...], set[str]] = defaultdict(set)
     for quality in qualities:
         for row in quality._rows_seen():
             for column, mark in row.items():
                 pools[quality._kind(column)].add(mark)
+    plain = [marks for kind, marks in pools.items() if kind[0] == "quality"]
+    if len(plain) == 1 and 192 in _codes_in(others):
+        plain[0].add("192")
     for quality in qualities:
         if quality._seen:
             quality._settle(pools, lenient)
@@ -146,18 +154,19 @@ def _convention(marks: set[str], role: str, heading: str, stated: Sequence[str])
     if role == "confidence" or codes in ({100}, {0, 100}):
         full = 100 if max(codes, default=0) > 1 else 1
         return lambda code: code == full
+    if role == "valid":
+        return lambda code: code in (1, -1) or _is_good_in_opc_da(code)
     if any(map(_is_good_in_opc_da, codes)):
         return _is_good_in_opc_da
-    if role == "valid":
-        return lambda code: code in (1, -1)
     if any(abs(code) >= 2**30 for code in codes) or (
         codes == {0} and ("ua" in said or said[-2:] == ("status", "code"))
     ):
         return lambda code: opc_ua_is_good(code) and not 0 < code < 2**10
     if "opc" in said and codes != {0} and all(map(_is_opc_da, codes)):
         return _is_good_in_opc_da
-    known = any(folded(mark) in _ALSO_GOOD or says_good(mark) is not None for mark in marks)
-    return _is_good_in_opc_da if known and codes.isdisjoint((0, 1)) else None
+    verdicts = {folded(mark) in _ALSO_GOOD + _YES[:4] or says_good(mark) for mark in marks}
+    in_words = True in verdicts or None not in verdicts
+    return _is_good_in_opc_da if in_words and codes.isdisjoint((0, 1)) else None
 
 
 def _is_good_in_opc_da(code: int) -> bool:

@@ -7,11 +7,14 @@ from itertools import islice
 
 from twin.files.tables.cells import is_blank
 from twin.files.tables.headed import Table
+from twin.files.tables.headings import hinted_role
 from twin.files.tables.quality import holds_quality
 from twin.files.tables.unit_words import looks_like_unit, unbracketed
+from twin.quality import quality_code, says_good
 from twin.text import refuse
 
 _ROWS, _CELLS = 100, 100_000
+_OTHER_STATES = re.compile("(?i)alarm|gas|valve|mode|run")
 
 
 class Sample:
@@ -33,6 +36,17 @@ class Sample:
             return "quality"
         units = [c for c in map(unbracketed, cells) if not c.isdigit() and looks_like_unit(c)]
         return "unit" * (len(units) > len(cells) / 2 and any(len(u) > 2 or "°" in u for u in units))
+
+    def role_by_hint(self, column: int, heading: str) -> str:
+        """As `role_by_look`, with less asked of cells under a heading such as "Signal state"."""
+        hint, cells = hinted_role(heading), self.cells(column)
+        if hint == "quality" and not _OTHER_STATES.search(heading):
+            is_coded = all(quality_code(cell) is not None for cell in cells)
+            if is_coded or any(map(says_good, cells)):
+                return hint * bool(cells)
+        if hint == "unit" and any(map(looks_like_unit, cells)):
+            return hint
+        return self.role_by_look(column)
 
     def fits(self, column: int, role: str) -> bool:
         """Whether a column could have a quality `role`. An "error" of 0.05 is an uncertainty."""

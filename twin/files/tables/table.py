@@ -169,12 +169,16 @@ class _Columns:
     def _sample(self) -> Sample:
         return Sample(self.table)
 
+    def _role(self, column: int) -> str:
+        heading = self.table.headings[column]
+        return role_of(heading) or self._sample.role_by_hint(column, heading)
+
     @cached_property
     def _unit_columns(self) -> dict[int, set[str]]:
         """Each column of units, with the words by which its heading says whose they are."""
         found = {}
         for column, heading in enumerate(self.table.headings):
-            role = role_of(heading) or self._sample.role_by_look(column)
+            role = self._role(column)
             if role == "unit" and column not in self.used:
                 others = {word for word in name_words(heading) if not role_of(word)}
                 found[column] = others if hinted_role(heading) != role_of(heading) else set()
@@ -193,8 +197,8 @@ class _Columns:
         if not self._quality:
             roles = {
                 column: role
-                for column, heading in enumerate(self.table.headings)
-                if (role := role_of(heading) or self._sample.role_by_look(column)) in QUALITY_ROLES
+                for column in range(len(self.table.header))
+                if (role := self._role(column)) in QUALITY_ROLES
                 if column not in self.used and self._sample.fits(column, role)
             }
             self._quality = [Quality(self.table, roles) if roles else None]

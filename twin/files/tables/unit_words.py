@@ -14,9 +14,9 @@ _UNIT_LIKE = re.compile(
     r"|man|eff|изб|абс)\.?\)?)?|(mm|in) ?(h2o|wc|ws|hg)|deg ?\w|.?°.{0,3}|celsius|fahrenheit|kelvin"
     r"|[^\s/]{0,9}[^\W_] ?/ ?(s|sec|min|h|hr|d|day|std|tag|j|jour|d[ií]a"
     r"|ч|час|сут|с|мин|[cс]?[mм][23²³])\.?"
-    r"|m*s?c[fm][mhd]|counts?"
+    r"|m*s?c[fm][mhd]|counts?|lbf?/in[2²]\w?|tp[hd]"
 )
-_SEPARATOR = re.compile(r"\s+in\s+|\s*[,:/|-]\s*|[\s_.]+")
+_SEPARATOR = re.compile(r"\s+in\s+|\s*[,:/|-]\s*|[\s_.]+|(?<=\d)(?=[A-Z][a-z]{2})")
 
 
 @lru_cache(maxsize=1024)
