@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from twin.hydraulics import Inputs, Restriction
-from twin.hydraulics import Leak as PipeLeak
+from device_sim.baseline import Baseline
+from twin.errors import InputError
+from twin.hydraulics import Hole, Inputs, Restriction
 from twin.site import Site
-from twin.site.elements import Pipe
-
-if TYPE_CHECKING:
-    from device_sim.plant import Plant
+from twin.site.elements import Link, Pipe
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,10 @@ class Fault:
 class PlantFault(Fault):
     """A fault that changes the flow of gas."""
 
-    def act(self, level: float, inputs: Inputs, plant: Plant) -> None:
+    drains: ClassVar[bool] = False
+    """Whether it may empty part of the network, so that customers there go without."""
+
+    def act(self, level: float, inputs: Inputs, plant: Baseline) -> None:
         raise NotImplementedError
 
 
@@ -70,36 +71,93 @@ class _PipeFault(PlantFault):
 class Blockage(_PipeFault):
     """Adds `size` times the pipe's own friction: 1 doubles its pressure drop."""
 
-    def act(self, level: float, inputs: Inputs, plant: Plant) -> None:
+    def act(self, level: float, inputs: Inputs, plant: Baseline) -> None:
         index, position = self.place(plant.site)
-        inputs.restrictions.append(Restriction(index, position, level * plant.clean_drag(index)))
+        inputs.restrictions.append(Restriction(index, position, level * plant.drag(index)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Leak(_PipeFault):
-    """Loses `size` of the site's nominal throughput."""
+    """A hole that loses `size` of the site's nominal throughput, at the nominal pressure."""
 
     size: float = 0.02
 
-    def act(self, level: float, inputs: Inputs, plant: Plant) -> None:
-        inputs.leaks.append(PipeLeak(*self.place(plant.site), level * plant.throughput))
+    def act(self, level: float, inputs: Inputs, plant: Baseline) -> None:
+        place = self.place(plant.site)
+        if not (flux := plant.flux(*place)) > 0:
+            raise InputError(f"pipe {self.asset} cannot leak: it is not above atmospheric pressure")
+        inputs.holes.append(Hole(*place, level * plant.throughput / flux))
+
+
+class Rupture(_PipeFault):
+    """The pipe parts, and both ends blow through `size` of their bore."""
+
+    drains = True
+
+    def act(self, level: float, inputs: Inputs, plant: Baseline) -> None:
+        index, position = self.place(plant.site)
+        inputs.holes.append(Hole(index, position, 2 * level * plant.state.grid.area[index]))
 
 
 class ShutIn(PlantFault):
-    """Shuts a pipe in: supply, offtake and every valve or machine at its two ends."""
+    """Closes a pipe at both ends.
+
+    If its two nodes can be shut in with it, they are: their supply, their offtake and each valve or
+    machine there. If gas has another way through them, the pipe is closed just inside them.
+    """
 
     acts_on = "pipe"
+    drains = True
 
-    def act(self, level: float, inputs: Inputs, plant: Plant) -> None:
-        site = plant.site
-        pipe = site.links[site.link_index[self.asset]]
-        ends = {pipe.from_node, pipe.to_node}
-        nodes = [site.node_index[end] for end in ends]
-        inputs.pressure[nodes] = np.nan
-        inputs.offtake[nodes] = 0.0
-        for index, link in enumerate(site.links):
-            if link.kind in ("valve", "regulator", "compressor"):
-                inputs.active[index] &= ends.isdisjoint((link.from_node, link.to_node))
+    def act(self, level: float, inputs: Inputs, plant: Baseline) -> None:
+        site, own = plant.site, plant.site.link_index[self.asset]
+        ends = {site.links[own].from_node, site.links[own].to_node}
+        beside = [
+            index
+            for index, link in enumerate(site.links)
+            if index != own and not ends.isdisjoint((link.from_node, link.to_node))
+        ]
+        if all(_can_close(site.links[index]) for index in beside):
+            nodes = [site.node_index[end] for end in ends]
+            inputs.pressure[nodes], inputs.offtake[nodes] = np.nan, 0.0
+            inputs.active[beside] = False
+        else:
+            inputs.active[own] = False
+
+
+def _can_close(link: Link) -> bool:
+    return link.kind in ("valve", "regulator", "compressor") and not getattr(link, "bypass", False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GasChange(PlantFault):
+    """`size` of the gas that a node supplies, by moles, gives way to the gas `added`."""
+
+    acts_on = "supply"
+    added: ClassVar[dict[str, float]]
+    size: float = 0.1
+
+    @classmethod
+    def candidates(cls, site: Site) -> list[str]:
+        known = site.gas.model == "gerg2008" or site.gas.composition
+        return [node.id for node in site.nodes if node.supplies and known]
+
+    def act(self, level: float, inputs: Inputs, plant: Baseline) -> None:
+        shares = inputs.composition[plant.site.node_index[self.asset]]
+        added = np.array([self.added.get(name, 0.0) for name in plant.components])
+        shares += min(level, 1.0) * (added - shares)
+
+
+class Hydrogen(GasChange):
+    added: ClassVar = {"hydrogen": 1.0}
+
+
+class RichGas(GasChange):
+    added: ClassVar = {"ethane": 0.75, "propane": 0.25}
+
+
+class Nitrogen(GasChange):
+    added: ClassVar = {"nitrogen": 1.0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +167,7 @@ class Fouling(PlantFault):
     acts_on = "compressor"
     size: float = 0.06
 
-    def act(self, level: float, inputs: Inputs, plant: Plant) -> None:
+    def act(self, level: float, inputs: Inputs, plant: Baseline) -> None:
         index = plant.site.link_index[self.asset]
         inputs.head_scale[index] *= 1 - level
         inputs.efficiency_scale[index] *= 1 - level / 2
@@ -120,7 +178,7 @@ class Stop(PlantFault):
 
     acts_on = "compressor"
 
-    def act(self, level: float, inputs: Inputs, plant: Plant) -> None:
+    def act(self, level: float, inputs: Inputs, plant: Baseline) -> None:
         inputs.active[plant.site.link_index[self.asset]] = False
 
 
@@ -129,7 +187,7 @@ class Close(PlantFault):
 
     acts_on = "valve"
 
-    def act(self, level: float, inputs: Inputs, plant: Plant) -> None:
+    def act(self, level: float, inputs: Inputs, plant: Baseline) -> None:
         inputs.active[plant.site.link_index[self.asset]] = False
 
 
@@ -140,7 +198,7 @@ class Demand(PlantFault):
     acts_on = "node"
     size: float = 0.2
 
-    def act(self, level: float, inputs: Inputs, plant: Plant) -> None:
+    def act(self, level: float, inputs: Inputs, plant: Baseline) -> None:
         inputs.offtake[plant.site.node_index[self.asset]] *= 1 + level
 
 
@@ -198,7 +256,11 @@ class Silence(SensorFault):
 FAULTS: dict[str, type[Fault]] = {
     "blockage": Blockage,
     "leak": Leak,
+    "rupture": Rupture,
     "shut_in": ShutIn,
+    "hydrogen": Hydrogen,
+    "rich_gas": RichGas,
+    "nitrogen": Nitrogen,
     "fouling": Fouling,
     "stop": Stop,
     "close": Close,

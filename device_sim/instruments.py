@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -25,13 +26,15 @@ class Instruments:
         }
         self._last: dict[str, float] = {}
         self._due: dict[str, float] = {}
+        self._lateness = {sensor.id: sensor.lateness for sensor in site.sensors if sensor.lateness}
+        self._samples: dict[str, deque[tuple[float, float]]] = {n: deque() for n in self._lateness}
 
     def report(
         self, truth: Mapping[str, float], elapsed: float, faults: Sequence[Fault]
     ) -> dict[str, float]:
         noise = (self._rng.standard_normal(len(self._sensors)) * self._realism.noise).tolist()
         lost = (self._rng.random(len(self._sensors)) < self._realism.missing).tolist()
-        readings = {}
+        readings, truth = {}, {**truth, **self._analysed(truth, elapsed)}
         for sensor, error, gone in zip(self._sensors, noise, lost, strict=True):
             if gone or sensor.id not in truth or elapsed < self._due.get(sensor.id, -math.inf):
                 continue
@@ -50,3 +53,14 @@ class Instruments:
                     readings[fault.asset] = float(shown)
         self._last.update(readings)
         return readings
+
+    def _analysed(self, truth: Mapping[str, float], elapsed: float) -> dict[str, float]:
+        """What each analyser that reports late has just finished with."""
+        finished = {}
+        for name, samples in self._samples.items():
+            if name in truth:
+                samples.append((elapsed, truth[name]))
+                while len(samples) > 1 and samples[1][0] <= elapsed - 0.999 * self._lateness[name]:
+                    samples.popleft()
+                finished[name] = samples[0][1]
+        return finished

@@ -7,11 +7,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from device_sim.baseline import Baseline
 from device_sim.dust import DustPlant
-from device_sim.faults import DustSource, Fault, PlantFault
+from device_sim.faults import DustSource, Fault, GasChange, PlantFault, Rupture
 from device_sim.flow_meters import IndirectMeters
 from device_sim.instruments import Instruments
 from device_sim.realism import Realism
+from twin.errors import SolveError
 from twin.gas import make_gas
 from twin.hydraulics import Hydraulics, Inputs
 from twin.hydraulics.metering import Metering
@@ -19,13 +21,15 @@ from twin.meters import with_flow_meters
 from twin.scan import Scan
 from twin.site import Site
 from twin.site.elements import Link, Pipe
-from twin.units import GRAVITY
 
 _DAY = 86_400.0
 _LONGEST_STEP = 30.0
 _MOST_STEPS_A_SCAN = 48
 _CELLS_A_PIPE = 12
-_USUAL_FRICTION_FACTOR = 0.012
+# After a rupture: the first step in s, and later ones as a share of the time since.
+_SHORTEST_STEP, _STEP_GROWTH = 0.5, 0.2
+# Shares of a customer's usual gauge pressure.
+_FULL_SERVICE, _NO_SERVICE = 0.5, 0.2
 
 
 class Plant:
@@ -48,40 +52,32 @@ class Plant:
         self.start = self.time = start
         self.faults = list(faults)
         self.gas = make_gas(site.gas)
-        cell_length = realism.cell_length or _fine_grid(site)
-        self._hydraulics = Hydraulics(self.site, self.gas, cell_length=cell_length)
-        self._nominal = self._hydraulics.inputs()
-        self._clean = self._hydraulics.steady(self._nominal)
-        self.throughput = float(np.maximum(self._clean.offtake, 0).sum())
+        self._cell_length = realism.cell_length or _fine_grid(site)
+        self._build(self._added_gases())
+        self.throughput = self._baseline.throughput
         self._swing = realism.demand_swing
         # Customers peak within a few hours of each other, at a time of day that the seed sets.
         self._phase = build.uniform(0, 2 * math.pi) + build.uniform(-0.6, 0.6, len(site.nodes))
+        self._soil = 1 + realism.heat_transfer_error * build.uniform(-1, 1, len(site.links))
         self.inputs = self._demand()
-        self.state = self._hydraulics.steady(self.inputs, self._clean)
+        self.state = self._hydraulics.steady(self.inputs, self._baseline.state)
         self._metering = Metering(with_flow_meters(self.site))
         self._indirect = IndirectMeters(site)
         self._instruments = Instruments(site, realism, sensing)
         self._dust = None
         if site.sources:
             self._dust = DustPlant(self.site, rng=dust, deposition_error=realism.deposition_error)
-        self._analysis = {
-            sensor.id: self.gas.composition.get(sensor.component, 0.0)
-            for sensor in site.sensors
-            if sensor.component and self.gas.composition
-        }
 
     def advance(self, dt: float) -> dict[str, float]:
         """Runs on for `dt` seconds, and returns the readings then taken, in SI."""
+        if not (added := self._added_gases()) <= set(self._hydraulics.components):
+            self._build(added)
         steps = min(math.ceil(dt / _LONGEST_STEP), _MOST_STEPS_A_SCAN)
         for time in np.linspace(self.time, self.time + dt, steps + 1)[1:].tolist():
-            self.time = time
-            self.inputs = self._demand()
-            for fault in self.faults:
-                if isinstance(fault, PlantFault) and (level := fault.level(time - self.start)):
-                    fault.act(level, self.inputs, self)
-            self.state = self._hydraulics.step(self.state, self.inputs, dt / steps)
+            self._run_to(time)
         elapsed = self.time - self.start
-        truth = self._metering.read(self.state, self.inputs, self.gas) | self._analysis
+        truth = self._metering.read(self.state, self.inputs, self.gas)
+        truth |= self._metering.read_quality(self.state)
         self._indirect.show(truth, self.state, self.gas, dt)
         if self._dust:
             rises = {
@@ -100,23 +96,69 @@ class Plant:
             values = self.advance(interval)
             yield Scan(self.time, values)
 
-    def clean_drag(self, index: int) -> float:
-        """The friction of a clean pipe at nominal flow, in velocity heads."""
-        pipe, state = self.site.links[index], self._clean
-        assert isinstance(pipe, Pipe)
-        first, last = (self.site.node_index[end] for end in (pipe.from_node, pipe.to_node))
-        flux = float(state.flow[index]) / (math.pi * pipe.diameter**2 / 4)
-        if abs(flux) < 1e-3:
-            return _USUAL_FRICTION_FACTOR * pipe.length / pipe.diameter
-        inlet, outlet = float(state.pressure[first]), float(state.pressure[last])
-        density = self.gas.density((inlet + outlet) / 2, float(state.temperature[first]))
-        rise = self.site.nodes[last].elevation - self.site.nodes[first].elevation
-        return float(abs(inlet - outlet - density * GRAVITY * rise) * 2 * density / flux**2)
+    def _added_gases(self) -> set[str]:
+        return {name for f in self.faults if isinstance(f, GasChange) for name in f.added}
+
+    def _build(self, added: set[str]) -> None:
+        """The solver, for a site whose supplies may also bring the `added` components."""
+        site = self.site
+        if added:
+            usual = {name: 100 * share for name, share in self.gas.composition.items()}
+            nodes = [
+                node.model_copy(
+                    update={"composition": dict.fromkeys(added, 0.0) | (node.composition or usual)}
+                )
+                if node.supplies
+                else node
+                for node in site.nodes
+            ]
+            site = self.site = site.replace(nodes=nodes)
+        self._hydraulics = Hydraulics(site, self.gas, cell_length=self._cell_length)
+        self._nominal = self._hydraulics.inputs()
+        self._baseline = Baseline(self._hydraulics.steady(), self._hydraulics.components)
+
+    def _run_to(self, end: float) -> None:
+        """In one step, unless a pipe has lately burst: steps then start short."""
+        drains = [f for f in self.faults if isinstance(f, PlantFault) and f.drains]
+        while self.time < end:
+            time = end
+            for fault in drains:
+                age = self.time - self.start - fault.start
+                if age < fault.duration and isinstance(fault, Rupture):
+                    wait = max(age * _STEP_GROWTH, _SHORTEST_STEP) if age > -1e-3 else -age
+                    time = min(time, self.time + wait)
+            inputs, elapsed = self._demand(), time - self.start
+            for fault in self.faults:
+                if isinstance(fault, PlantFault) and (level := fault.level(elapsed)):
+                    fault.act(level, inputs, self._baseline)
+            if any(fault.start < elapsed for fault in drains):
+                self._step_short_of_gas(inputs, time - self.time)
+            else:
+                self.state = self._hydraulics.step(self.state, inputs, time - self.time)
+            self.time, self.inputs = time, inputs
+
+    def _step_short_of_gas(self, inputs: Inputs, dt: float) -> None:
+        """Customers take less as their pressure falls, and in the end nothing."""
+        usual, atmosphere = self._baseline.state.pressure, self.site.atmosphere
+        left = (self.state.pressure - atmosphere) / np.maximum(usual - atmosphere, 1.0)
+        served = np.clip((left - _NO_SERVICE) / (_FULL_SERVICE - _NO_SERVICE), 0.0, 1.0)
+        asked = inputs.offtake.copy()
+        while True:
+            inputs.offtake = np.where(asked > 0, asked * served, asked)
+            try:
+                self.state = self._hydraulics.step(self.state, inputs, dt)
+                return
+            except SolveError as error:
+                dry = [self.site.node_index[n] for n in error.assets if n in self.site.node_index]
+                if not (inputs.offtake[dry] > 0).any():
+                    raise
+                served[dry] = 0.0
 
     def _demand(self) -> Inputs:
         inputs = self._nominal.copy()
         angle = 2 * math.pi * (self.time - self.start) / _DAY
         inputs.offtake *= 1 + self._swing * np.sin(angle + self._phase)
+        inputs.heat_transfer_scale *= self._soil
         return inputs
 
 

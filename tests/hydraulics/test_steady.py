@@ -22,6 +22,7 @@ from twin.errors import SolveError
 from twin.gas import make_gas
 from twin.hydraulics import Hydraulics, Leak, Restriction
 from twin.hydraulics.compression import compress
+from twin.hydraulics.friction import darcy_factor
 from twin.hydraulics.machine_map import fit_map
 from twin.site import Cooler, GasSpec, Regulator, Resistor, ShortPipe, Valve
 
@@ -85,6 +86,15 @@ def test_two_supplies_drive_flow_against_the_drawn_direction():
     flow = AREA * math.sqrt(11e12 * 0.5 / (0.01 * 20e3 * RT))
     assert state.flow[0] == pytest.approx(-flow)
     assert state.offtake == pytest.approx([flow, -flow])
+
+
+@pytest.mark.parametrize("flow", [1e-3, 0.013, 40])
+def test_other_models_have_the_friction_of_the_solver(flow):
+    gas = IDEAL.model_copy(update={"viscosity": 1.1e-5})
+    site = network([pipe("P", "a b", 1e4)], gas, a=held(50 if flow > 1 else 1), b=takes(flow))
+    a, b = Hydraulics(site).steady().pressure
+    factor = darcy_factor(flow * 0.5 / (AREA * 1.1e-5), 2e-5 / 0.5)
+    assert a * a - b * b == pytest.approx(factor * 2e4 * RT * (flow / AREA) ** 2, rel=1e-3)
 
 
 def test_lossless_links_in_parallel_share_equally():

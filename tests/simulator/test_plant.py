@@ -5,8 +5,10 @@ from device_sim.fault_text import parse_fault
 from device_sim.faults import Blockage
 from device_sim.plant import Plant
 from device_sim.realism import FIELD, Realism
+from tests.hydraulics.networks import REAL, THERMAL, held, network, pipe, takes
 from tests.service.running import LINE
 from twin import InputError, load_site
+from twin.site import Sensor
 
 EXACT = Realism(noise=0)
 
@@ -56,6 +58,65 @@ def test_a_shut_in_settles_between_the_end_pressures():
     ends = [sensor.id for sensor in site.sensors if sensor.measures == "pressure"]
     assert scans[-1][ends[0]] == pytest.approx(scans[-1][ends[-1]], rel=1e-3)
     assert scans[0][ends[-1]] < scans[-1][ends[0]] < scans[0][ends[0]]
+
+
+def plant_of(site, *faults):
+    return Plant(site, realism=EXACT, faults=[parse_fault(text, site) for text in faults])
+
+
+def test_a_leak_is_a_hole_whose_flow_follows_the_pressure():
+    site = network([pipe("P", "a b", 60e3)], a=held(60), b=takes(45))
+    plant, losses = plant_of(site, "leak P size=1% position=90%", "demand b start=4h size=50%"), []
+    for _ in range(2):
+        plant.advance(4 * 3600 - 1)
+        losses.append((plant.state.escape, plant.state.density[-2] * plant.state.x[12]))
+    (first, early), (second, late) = losses
+    assert first == pytest.approx(0.45, rel=0.01)
+    assert second < 0.9 * first
+    assert second / first == pytest.approx((late / early) ** 0.5, rel=0.02)
+
+
+@pytest.mark.parametrize("gas", [REAL, THERMAL], ids=["isothermal", "thermal"])
+def test_a_rupture_empties_the_line_beyond_it(gas):
+    links = [pipe("P1", "a b"), pipe("P2", "b c"), pipe("P3", "c d")]
+    plant = plant_of(network(links, gas, a=held(60), d=takes(30)), "rupture P2 start=100s")
+    usual = plant.state.pressure
+    plant.advance(107)
+    assert plant.state.pressure == pytest.approx(usual, rel=0.01), "sound takes 27 s for 10 km"
+    assert plant.state.escape > 500
+    for _ in range(60):
+        plant.advance(60)
+    assert plant.state.pressure[3] < 5e5
+    assert plant.state.offtake[3] == 0
+    assert plant.state.escape == pytest.approx(plant.state.flow[0], rel=0.05)
+
+
+def test_one_of_two_parallel_pipes_is_really_shut_in():
+    gauges = [
+        Sensor(id=end, measures="pressure", at="P2", end=end, unit="bara") for end in ("from", "to")
+    ]
+    site = network([pipe("P1", "a b"), pipe("P2", "a b")], sensors=gauges, a=held(60), b=takes(80))
+    plant = plant_of(site, "shut_in P2")
+    before, readings = plant.state, plant.advance(7200)
+    assert plant.state.flow == pytest.approx([80, 0], abs=0.01)
+    assert plant.state.linepack[1] == pytest.approx(before.linepack[1], rel=1e-9)
+    assert readings["from"] == pytest.approx(readings["to"], rel=1e-4)
+    assert before.pressure[1] < readings["to"] < 60e5
+
+
+def test_a_chromatograph_reports_the_gas_at_its_node_a_cycle_late():
+    analysers = [
+        Sensor(id=at, measures="composition", component="hydrogen", unit="%", at=at, interval=240)
+        for at in "ab"
+    ]
+    site = network([pipe("P", "a b")], sensors=analysers, a=held(60), b=takes(40))
+    plant = plant_of(site, "hydrogen a start=20min size=8%")
+    transit = plant.state.linepack[0] / 40
+    scans = [(plant.advance(60), plant.time) for _ in range(130)]
+    first = {at: next(time for read, time in scans if read.get(at, 0) > 0.04) for at in "ab"}
+    assert 1440 <= first["a"] < 1680
+    assert first["b"] - first["a"] == pytest.approx(0.97 * transit, abs=300)
+    assert max(read.get("b", 0) for read, _ in scans) == pytest.approx(0.08)
 
 
 def test_sensor_faults_touch_only_their_sensor():

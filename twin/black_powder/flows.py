@@ -49,13 +49,14 @@ class Piping:
         self.diameter = np.array([pipe.diameter for pipe in self.pipes])
         self.area = np.pi * self.diameter**2 / 4
         self._roughness = np.array([pipe.roughness or 0.0 for pipe in self.pipes])
+        self._critical = np.array([pipe.critical_reynolds for pipe in self.pipes])
         self._fixed_friction = np.array([pipe.friction_factor or 0.0 for pipe in self.pipes])
         factors = self.settings.deposition_factor
         self._factor = np.array([factors.get(pipe.id, 1.0) for pipe in self.pipes])
         self._sizes = np.array([[size.diameter] for size in self.settings.sizes])
 
     def flows(self, state: State, gas: Gas) -> Flows:
-        node_density = gas.density(state.pressure, state.temperature)
+        node_density = state.density[: len(state.pressure)]
         density, temperature = self._mean(node_density), self._mean(state.temperature)
         viscosity = gas.viscosity(self._mean(state.pressure), temperature)
         flow = (np.abs(state.flow) + np.abs(state.flow_out))[self.links] / 2
@@ -75,7 +76,7 @@ class Piping:
         )
 
     def _friction_factor(self, reynolds: Array) -> Array:
-        by_roughness = darcy_factor(reynolds, self._roughness / self.diameter)
+        by_roughness = darcy_factor(reynolds, self._roughness / self.diameter, self._critical)
         return np.where(self._fixed_friction > 0, self._fixed_friction, by_roughness)
 
     def _pickup_rate(self, velocity: Array) -> Array:

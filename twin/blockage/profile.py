@@ -57,7 +57,7 @@ class Line:
         viscosity = self.gas.viscosity((flowing.inlet + flowing.outlet) / 2, self.temperature)
         reynolds = flowing.flow * pipe.diameter / (area * viscosity)
         factor = pipe.friction_factor or darcy_factor(
-            reynolds, (pipe.roughness or 0.0) / pipe.diameter
+            reynolds, (pipe.roughness or 0.0) / pipe.diameter, pipe.critical_reynolds
         )
         return float(factor / pipe.diameter + pipe.loss_coefficient / pipe.length) / (2 * area**2)
 

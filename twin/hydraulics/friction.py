@@ -1,4 +1,4 @@
-"""Wall friction, for the models that work outside the solver."""
+"""The solver's wall friction, for the models that work outside it."""
 
 from __future__ import annotations
 
@@ -6,8 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from twin.hydraulics import kernel
 
-def darcy_factor(reynolds: Any, relative_roughness: Any) -> Any:
-    """Haaland's explicit form for turbulent flow, within 2 % of Colebrook's."""
-    viscous = 6.9 / np.maximum(reynolds, 2300.0)
-    return (-1.8 * np.log10((relative_roughness / 3.7) ** 1.11 + viscous)) ** -2
+_each = np.vectorize(kernel.darcy_factor, otypes=[float])
+
+
+def darcy_factor(reynolds: Any, relative_roughness: Any, critical: Any = 2000.0) -> Any:
+    """64/Re up to the `critical` Reynolds number, Colebrook's from twice it, and a blend between.
+
+    It takes floats, or arrays that broadcast.
+    """
+    return _each(reynolds, relative_roughness, critical)[()]

@@ -76,6 +76,15 @@ cdef inline double wall_friction(
     return (laminar + share * (turbulent - laminar)) * m
 
 
+def darcy_factor(double reynolds, double roughness, double critical):
+    """The f of `wall_friction`. `roughness` is over the diameter."""
+    cdef Element pipe
+    cdef double slope
+    pipe.darcy, pipe.reynolds, pipe.roughness, pipe.critical = 0, 1, roughness, critical
+    reynolds = max(fabs(reynolds), 1e-9)
+    return wall_friction(&pipe, reynolds, 1, &slope) / (reynolds * reynolds)
+
+
 cdef inline double trim_share(double opening, bint linear) noexcept:
     """Cv at an opening, over Cv wide open."""
     opening = min(opening, 1.0)
@@ -167,3 +176,8 @@ cdef inline double orifice_flux(
         return flux
     slope[0] = flux / (p * (1 - ratio))
     return slope[0] * (p - outside)
+
+
+def hole_flux(double p, double density, double kappa, double outside):
+    cdef double slope
+    return orifice_flux(p, density, kappa, outside, &slope)

@@ -82,7 +82,10 @@ class Metering:
         for sensor in self._sensors:
             node, link = self._node[sensor.id], self._link.get(sensor.id)
             value: float | None = pressure[node]
-            if sensor.measures == "flow":
+            if sensor.measures == "pressure" and link is not None and not inputs.active[link]:
+                inside = state.grid.cells(link) or [node]
+                value = state.x.item(inside[0 if sensor.end == "from" else -1])
+            elif sensor.measures == "flow":
                 flow = float(state.offtake[node]) if link is None else flows[sensor.end][link]
                 value = flow / self._as_input(sensor, 1.0, inputs, gas, state)
             elif sensor.measures == "temperature":
