@@ -125,6 +125,7 @@ def test_the_routes_are_described_with_typed_answers(serve, run_site):
     api = serve(run_site())
     paths = api.get("/openapi.json").json()["paths"]
     of_site = ["state", "health", "trend", "forecast", "pig-runs", "description", "alerts"]
+    of_site += ["units"]
     of_site += [f"alerts/{tail}" for tail in ("history", "events", "test")]
     of_site += [f"alerts/{{alert}}/{action}" for action in ("acknowledge", "shelve", "unshelve")]
     general = ["/healthz", "/metrics", "/api/access", "/api/sites", "/api/alerts"]
