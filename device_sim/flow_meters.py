@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from twin.gas import Gas
 from twin.hydraulics import State
 from twin.hydraulics.metering import Metering
 from twin.meters.orifice import orifice_drop
@@ -19,7 +18,7 @@ class IndirectMeters:
         self._scales = {s.id: s.unit.scale for s in site.sensors if s.measures == "total"}
         self._totals = dict.fromkeys(self._scales, 0.0)
 
-    def show(self, readings: dict[str, float], state: State, gas: Gas, dt: float) -> None:
+    def show(self, readings: dict[str, float], state: State, dt: float) -> None:
         """Replaces, in place, the flows that passed these meters over the last `dt` seconds."""
         for name, scale in self._scales.items():
             if name in readings:
@@ -28,4 +27,4 @@ class IndirectMeters:
         for name, plate, node in self._orifices:
             if name in readings:
                 p, t = state.pressure[node], state.temperature[node]
-                readings[name] = orifice_drop(plate, readings[name], gas, p, t)
+                readings[name] = orifice_drop(plate, readings[name], state.gas_at(node), p, t)

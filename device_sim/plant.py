@@ -78,7 +78,7 @@ class Plant:
         elapsed = self.time - self.start
         truth = self._metering.read(self.state, self.inputs, self.gas)
         truth |= self._metering.read_quality(self.state)
-        self._indirect.show(truth, self.state, self.gas, dt)
+        self._indirect.show(truth, self.state, dt)
         if self._dust:
             rises = {
                 fault.asset: 1 + level
@@ -122,10 +122,11 @@ class Plant:
         drains = [f for f in self.faults if isinstance(f, PlantFault) and f.drains]
         while self.time < end:
             time = end
-            for fault in drains:
-                age = self.time - self.start - fault.start
-                if age < fault.duration and isinstance(fault, Rupture):
-                    wait = max(age * _STEP_GROWTH, _SHORTEST_STEP) if age > -1e-3 else -age
+            for burst in drains:
+                age = self.time - self.start - burst.start
+                if age < burst.duration and isinstance(burst, Rupture):
+                    # A step that ends as the pipe bursts would feel the hole all the way through.
+                    wait = max(age * _STEP_GROWTH, -age - _SHORTEST_STEP / 2, _SHORTEST_STEP)
                     time = min(time, self.time + wait)
             inputs, elapsed = self._demand(), time - self.start
             for fault in self.faults:

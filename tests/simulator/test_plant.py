@@ -81,7 +81,7 @@ def test_a_rupture_empties_the_line_beyond_it(gas):
     links = [pipe("P1", "a b"), pipe("P2", "b c"), pipe("P3", "c d")]
     plant = plant_of(network(links, gas, a=held(60), d=takes(30)), "rupture P2 start=100s")
     usual = plant.state.pressure
-    plant.advance(107)
+    plant.advance(110)
     assert plant.state.pressure == pytest.approx(usual, rel=0.01), "sound takes 27 s for 10 km"
     assert plant.state.escape > 500
     for _ in range(60):
