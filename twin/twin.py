@@ -18,6 +18,7 @@ from twin.forecast import LimitWatch, look_ahead
 from twin.gas import make_gas
 from twin.hydrate import HydrateWatch
 from twin.hydraulics.supplies import Supplies
+from twin.maop import MaopWatch
 from twin.meters import FlowComputer, with_flow_meters
 from twin.model import Board, Model, NetworkEstimate, Snapshot
 from twin.safeguards import LimitModel, RuptureModel
@@ -69,6 +70,7 @@ class Twin:
             "shut_in": ShutInModel(site),
             "black_powder": self._powder,
             "hydrates": HydrateWatch(site),
+            "maop": MaopWatch(site),
             "forecast": LimitWatch(site),
             **self._safeguards,
         }

@@ -11,7 +11,6 @@ from twin.site import Site
 from twin.site.compressor import Compressor
 from twin.site.elements import Cooler
 
-_USUAL_DRIVER_EFFICIENCY = {"gas_turbine": 0.35, "electric": 0.95}
 # Beyond these a measured efficiency shows a wrong temperature, not a remarkable machine.
 _BELIEVABLE_EFFICIENCY = (0.3, 0.95)
 
@@ -27,8 +26,8 @@ def shaft_power(machine: Compressor, mass_flow: float, head: float, efficiency: 
 
 def consumption(machine: Compressor, gas: Gas, power: float) -> dict[str, float]:
     """What the driver takes to give this shaft power. The CO2 is that of the fuel gas alone."""
-    taken = power / (machine.driver_efficiency or _USUAL_DRIVER_EFFICIENCY[machine.driver])
-    burns = machine.driver == "gas_turbine" and gas.lower_heating_value > 0
+    taken = power / machine.efficiency_of_driver
+    burns = machine.driver != "electric" and gas.lower_heating_value > 0
     fuel = taken / gas.lower_heating_value if burns else 0.0
     return {
         "power_w": power,

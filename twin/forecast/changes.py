@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ _SETTINGS = {
     "opening": ("fraction", "to 50 %"),
     "set_pressure": ("pressure", "to 40 barg"),
     "discharge_pressure": ("pressure", "to 70 barg"),
+    "set_flow": ("flow", "+10 %"),
     "speed": ("speed", "-5 %"),
     "ratio": ("", "to 1.3"),
 }
@@ -116,9 +118,10 @@ class _Reader:
                 inputs.setting[index] = 1.0
 
         def adjust(inputs: Inputs) -> None:
-            value = self._changed(inputs.setting[index], what, _SETTINGS[setting or ""][0])
+            settings = inputs.remote if getattr(link, "pressure_at", None) else inputs.setting
+            value = self._changed(settings[index], what, _SETTINGS[setting or ""][0])
             _check_setting(link, value)
-            inputs.setting[index] = value
+            settings[index] = value
 
         if on or _OFF.fullmatch(what):
             return switch
@@ -169,7 +172,7 @@ def _check_setting(link: Link, value: float) -> None:
     if setting == "ratio" and value < 1:
         raise ValueError("that would take the pressure ratio below 1")
     if setting == "speed" and isinstance(link, Compressor):
-        highest = link.max_speed or 1.1 * max(point.speed for point in link.curves)
+        highest = link.max_speed or 1.1 * max((p.speed for p in link.curves), default=math.inf)
         if not 0 < value <= highest:
             raise ValueError(
                 f"{value * 60:.0f} rpm is out of reach: {link.id} runs at up to "

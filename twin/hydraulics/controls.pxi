@@ -1,9 +1,12 @@
-# The elements that switch: regulators, compressors and fixed losses.
+# The elements that switch: regulators, compressors, check valves and fixed losses.
 #
 # Each has a mode, which changes only between Newton steps: an open element shuts when its flow
 # turns, and a shut one opens when it is pushed. Where many interact, the modes can go round in a
 # circle. With `softness` above zero there are no modes: every corner is rounded (Chen, Harker,
 # Kanzow and Smale) and check valves leak a little, so the solution can be followed down to zero.
+
+# The share of a cylinder's volume that leaks past its rings and valves.
+cdef double SLIP = 0.04
 
 cdef class Controls(Equations):
     cdef double softness
@@ -30,8 +33,12 @@ cdef class Controls(Equations):
         cdef Element* element = &self.element[e]
         if element.machine >= 0:
             self.compressor(e, setting, head_scale)
-        elif element.kind == BY_SET_PRESSURE:
+        elif element.kind == BY_SET_PRESSURE or element.kind == BY_FLOW:
             self.regulator(e, setting)
+        elif element.kind == CHECK:
+            self.resist(e, 0, 0)
+            self.limited = False
+            self.one_way(e, 0)
         elif element.drop:
             self.fixed_loss(e)
         elif element.kind != BY_OPENING:
@@ -116,9 +123,8 @@ cdef class Controls(Equations):
         return curvature
 
     cdef int regulator(self, int e, double setting) except -1:
-        cdef Element* element = &self.element[e]
         cdef double curvature = self.throttle(e, 1)
-        cdef Row held = Row(0.5 * setting * setting - self.y[element.end], 0, 1, 0)
+        cdef Row held = self.controlled(e, setting)
         self.limited = False
         self.row[e] = self.choose(held, self.row[e], -1)
         self.one_way(e, curvature * self.limited)
@@ -137,19 +143,60 @@ cdef class Controls(Equations):
         elif element.kind == BY_RATIO:
             gain = max(setting, 1.0) ** 2 - 1
             row = Row(free.r + gain * max(suction, PI_FLOOR), 1 + gain * (suction > PI_FLOOR), 1, 0)
+        elif element.kind == BY_SPEED and machine.swept:
+            row = self.choose(self.displaced(e, setting, head_scale), free, 1)
         elif element.kind == BY_SPEED:
             self.rejoin_map(e, setting)
             row = self.on_map(e, setting, head_scale)
             if machine.bypass:
                 row = self.choose(row, free, 1)
         else:
-            row = Row(0.5 * setting * setting - discharge, 0, 1, 0)
-            if machine.max_speed:
+            row = self.controlled(e, setting)
+            if machine.max_speed and machine.swept:
+                row = self.choose(row, self.displaced(e, machine.max_speed, head_scale), -1)
+            elif machine.max_speed:
                 row = self.choose(row, self.on_map(e, machine.max_speed, head_scale), -1)
             row = self.choose(row, free, 1)
         self.row[e] = row
         self.one_way(e, 0)
         return 0
+
+    cdef Row controlled(self, int e, double setting) noexcept:
+        """The row of a station's set pressure or flow, or of an override that asks for less."""
+        cdef Element* element = &self.element[e]
+        cdef Row row = Row(0.5 * setting * setting - self.y[element.end], 0, 1, 0)
+        if element.kind == BY_FLOW:
+            row = self.at_flow(e, setting)
+        if element.most:
+            row = self.choose(row, self.at_flow(e, element.most), -1)
+        if element.highest:
+            row = self.choose(row, Row(element.highest - self.y[element.end], 0, 1, 0), -1)
+        if element.lowest:
+            row = self.choose(row, Row(self.y[element.start] - element.lowest, 1, 0, 0), -1)
+        return row
+
+    cdef inline Row at_flow(self, int e, double flow) noexcept:
+        """Weighted so that it can be compared with a row of pressures."""
+        cdef double weight = self.pi_scale / self.flow_scale
+        return Row(weight * (flow - self.y[self.points + e]), 0, 0, weight)
+
+    cdef Row displaced(self, int e, double speed, double scale):
+        """What pistons deliver: m = ρ₁ V N (1 − slip − C (ε^(1/κ) − 1)), with clearance C."""
+        cdef Element* element = &self.element[e]
+        cdef Machine* machine = &self.machine[element.machine]
+        cdef Point* inlet = &self.point[element.start]
+        cdef double p1 = inlet.p, p2 = self.point[element.end].p, t = self.temperature[element.start]
+        cdef double kappa = self.look_up(EXPONENT, element.start, p1, t)
+        cdef double swept = scale * machine.swept * speed
+        cdef double expanded = machine.clearance * pow(p2 / p1, 1 / kappa)
+        cdef double filled = 1 - SLIP + machine.clearance - expanded
+        cdef Row row = self.at_flow(e, inlet.density * swept * filled)
+        cdef double by_ratio = row.d * inlet.density * swept * expanded / kappa
+        cdef double nudged = self.look_up(EXPONENT, element.start, p1 * (1 + NUDGE), t)
+        cdef double by_inlet = by_ratio * (1 + log(p2 / p1) * (nudged / kappa - 1) / NUDGE)
+        row.a = max(row.d * inlet.by_p * swept * filled + by_inlet / p1, 0.0) / p1
+        row.b = by_ratio / (p2 * p2)
+        return row
 
     cdef Row choose(self, Row first, Row second, double sign) noexcept:
         """The row that asks for the higher outlet pressure, or with `sign` -1 for the lower."""

@@ -105,6 +105,14 @@ class Grid:
         width, at_nodes = self.length[link] / self.counts[link], np.zeros(self.nodes)
         self.point_position = np.concatenate([at_nodes, (number + 0.5) * width])
         self.volume = np.concatenate([at_nodes, self.area[link] * width])
+        self.height = self.along_pipes(np.array([node.elevation for node in self.site.nodes]))
+        for index, pipe in enumerate(self.site.links):
+            if isinstance(pipe, Pipe) and pipe.profile:
+                cells, ends = (
+                    self.cells(index),
+                    self.height[[self.from_node[index], self.to_node[index]]],
+                )
+                self.height[cells] = np.interp(self.point_position[cells], *pipe.heights(*ends))
 
     def _place_elements(self) -> None:
         link = self.face_link = np.repeat(np.arange(len(self.counts)), self.counts + 1)
@@ -117,8 +125,10 @@ class Grid:
         share = np.where(count == 0, 1.0, np.where(first | last, 0.5, 1.0) / pieces)
         elements = self.elements = self._whole_links()[link]
         elements["start"], elements["end"], elements["link"] = self.start, self.end, link
-        for field in ("wall", "local", "rise"):
+        for field in ("wall", "local"):
             elements[field] *= share
+        elements["rise"] = GRAVITY * (self.height[self.end] - self.height[self.start])
+        elements["rise"] *= self.length[link] > 0
         # The inertia of the half cells at the ends moves inward. At a node, which holds no gas,
         # it would turn a quick change of flow into a pressure spike that grows as dt shrinks.
         inner = 1 + 0.5 * (number == 1) + 0.5 * (number == count - 1)
@@ -131,9 +141,6 @@ class Grid:
         for index, link in enumerate(links):
             for name, value in records.element_fields(link).items():
                 columns[name][index] = value
-        height = np.array([node.elevation for node in self.site.nodes])
-        rise = GRAVITY * (height[self.to_node] - height[self.from_node])
-        whole["rise"] = np.where(self.length > 0, rise, 0.0)
         machines = {i: link for i, link in enumerate(links) if isinstance(link, Compressor)}
         whole["machine"] = -1
         whole["machine"][list(machines)] = np.arange(len(machines))

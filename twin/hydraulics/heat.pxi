@@ -297,7 +297,7 @@ cdef class Heat:
         cdef Element* element = &self.system.element[e]
         cdef Machine* machine = &self.system.machine[element.machine]
         cdef double scale = self.system.efficiency_scale[element.link], r = 1, sigma, rest
-        if element.kind == BY_SPEED:
+        if element.kind == BY_SPEED and machine.mapped:
             r = self.system.setting[element.link] / machine.rated_speed
         elif machine.mapped:
             for _ in range(2):

@@ -48,7 +48,7 @@ class Inputs:
     temperature: np.ndarray
     """By node. In thermal mode it counts only where gas enters."""
     setting: np.ndarray
-    """By link: the opening, set pressure, ratio, discharge pressure or speed that it is run by."""
+    """By link: the opening, pressure, ratio, flow or speed that it is run by."""
     active: np.ndarray
     """By link: open, or running. A pipe is closed at both ends, and keeps its gas."""
     friction_scale: np.ndarray
@@ -64,6 +64,8 @@ class Inputs:
     composition_lag: np.ndarray
     """By node: when its `composition` changes, the seconds for which such gas has been entering
     already. A step first puts that gas right. With inf, all is as steady flow leaves it."""
+    remote: np.ndarray
+    """By link: the pressure to hold at its `pressure_at`, else NaN. Its setting then follows."""
     restrictions: list[Restriction] = field(default_factory=list)
     leaks: list[Leak] = field(default_factory=list)
     holes: list[Hole] = field(default_factory=list)
@@ -72,11 +74,12 @@ class Inputs:
     def of(cls, site: Site, gas: Gas | None = None) -> Inputs:
         nodes, links = site.nodes, site.links
         blends = blends_for(site, gas or make_gas(site.gas))
+        settings = np.array([getattr(k, key) if (key := run_by(k)) else 0.0 for k in links], float)
         return cls(
             np.array([node.pressure or np.nan for node in nodes]),
             np.array([node.offtake or 0.0 for node in nodes]),
             np.array([node.temperature or site.gas.temperature for node in nodes]),
-            np.array([getattr(k, key) if (key := run_by(k)) else 0.0 for k in links], float),
+            settings,
             np.array([getattr(k, "open", getattr(k, "running", True)) for k in links], bool),
             np.ones(len(links)),
             np.ones(len(links)),
@@ -85,6 +88,7 @@ class Inputs:
             np.array([ambient_of(link, site.gas.temperature) for link in links], float),
             stated_supplies(site, blends) if blends else np.empty((len(nodes), 0)),
             np.zeros(len(nodes)),
+            np.where([bool(getattr(k, "pressure_at", None)) for k in links], settings, np.nan),
         )
 
     def copy(self) -> Inputs:

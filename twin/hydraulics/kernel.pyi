@@ -22,7 +22,9 @@ class Kind(IntEnum):
     BY_SET_PRESSURE = 3
     BY_RATIO = 4
     BY_DISCHARGE = 5
-    BY_SPEED = 6
+    BY_FLOW = 6
+    BY_SPEED = 7
+    CHECK = 8
 
 def darcy_factor(reynolds: float, roughness: float, critical: float) -> float: ...
 def hole_flux(p: float, density: float, kappa: float, outside: float) -> float: ...

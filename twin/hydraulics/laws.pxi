@@ -1,7 +1,7 @@
 # The laws of single elements: friction, valves, holes and the compressor map.
 
 cpdef enum Kind:
-    PIPE, LOSS, BY_OPENING, BY_SET_PRESSURE, BY_RATIO, BY_DISCHARGE, BY_SPEED
+    PIPE, LOSS, BY_OPENING, BY_SET_PRESSURE, BY_RATIO, BY_DISCHARGE, BY_FLOW, BY_SPEED, CHECK
 
 cdef struct Element:
     int start, end, link, kind
@@ -18,10 +18,13 @@ cdef struct Element:
     double inertia     # L/A
     double drop        # a fixed pressure loss
     double choking     # xT, the share of its inlet pressure that a valve drops as air chokes it
+    double most        # a station's overrides: its largest flow,
+    double highest, lowest   # and π at its outlet and inlet; 0 where it has none
 
 cdef struct Machine:
     double a, b, c, rated_speed, max_speed, surge, choke
     double e0, e1, e2, e3
+    double swept, clearance   # of a reciprocating machine: m³ a turn, and a share of that
     int bypass, mapped
 
 cdef struct Suction:

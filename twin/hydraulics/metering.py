@@ -22,6 +22,8 @@ from twin.site.sensors import GAS_QUALITY
 
 # A machine below this share of its lowest working speed is idling or stopped.
 _IDLING = 0.5
+# In rev/s, for a machine with no curves.
+_SLOWEST = {"centrifugal": 10.0, "reciprocating": 3.0}
 # A valve that reads less open than this is shut: position transmitters rarely show zero.
 _SHUT = {Valve: 0.05, Regulator: 0.002}
 _HYDRAULIC = ("pressure", "flow", "temperature", "speed", "opening", "status")
@@ -133,7 +135,9 @@ class Metering:
             if not readings:
                 continue
             value = sum(readings) / len(readings)
-            if name == "setting":
+            if name == "set_flow":
+                inputs.setting[index] = max(value, 0.0)
+            elif name == "setting":
                 self._set_link(inputs, index, value)
             elif name != "pressure" or inputs.pressure[index] > 0:
                 getattr(inputs, name)[index] = value
@@ -153,6 +157,8 @@ class Metering:
             return "pressure", index
         if sensor.measures == "flow" and link is None and node.pressure is None:
             return "offtake", index
+        if sensor.measures == "flow" and link is not None:
+            return ("set_flow", link) if run_by(self.site.links[link]) == "set_flow" else None
         if sensor.measures == "temperature" and not self._delivering[sensor.id]:
             suctions = {suction for _, suction, _ in self._machines.values()}
             known = self._supplies if self.site.gas.thermal else self._supplies | suctions
@@ -178,7 +184,7 @@ class Metering:
     def _set_link(self, inputs: Inputs, index: int, value: float) -> None:
         link = self.site.links[index]
         if isinstance(link, Compressor):
-            lowest = fit_map(link.curves).speeds[0] if link.curves else 10.0
+            lowest = fit_map(link.curves).speeds[0] if link.curves else _SLOWEST[link.type]
             inputs.active[index] = value > _IDLING * min(link.min_speed or lowest, lowest)
             if link.speed is not None and inputs.active[index]:
                 inputs.setting[index] = value
@@ -219,7 +225,8 @@ class Metering:
 
     def _efficiency(self, index: int, flow: float, speed: float | None, inputs: Inputs) -> float:
         link = self._machines[index][0]
-        clean = fit_map(link.curves).efficiency(flow, speed) if speed else link.efficiency
+        mapped = fit_map(link.curves).efficiency(flow, speed) if speed and link.curves else None
+        clean = link.efficiency if mapped is None else mapped
         return min(max(clean * inputs.efficiency_scale.item(index), 0.05), 1.0)
 
     def _speed(self, index: int, state: State, inputs: Inputs, gas: Gas) -> float | None:

@@ -333,4 +333,4 @@ cdef inline double between(double before, double after) noexcept:
 
 
 cdef inline bint is_one_way(int kind) noexcept:
-    return BY_SET_PRESSURE <= kind <= BY_SPEED
+    return BY_SET_PRESSURE <= kind <= CHECK

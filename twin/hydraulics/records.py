@@ -10,7 +10,7 @@ import numpy as np
 from twin.hydraulics.ground import layers_of
 from twin.hydraulics.kernel import SOLIDS, Kind
 from twin.hydraulics.machine_map import fit_map
-from twin.site import Compressor, Cooler, Link, Pipe, Regulator, Resistor
+from twin.site import Compressor, Cooler, Link, Pipe, Regulator, Resistor, Valve
 
 # m = Av √(ρ Δp), and Av in m² is this times Cv (IEC 60534-1).
 AV_PER_CV = 2.4027e-5
@@ -23,10 +23,12 @@ def _struct(**names_by_type: str) -> np.dtype:
 
 ELEMENT = _struct(
     intc="start end link kind machine linear_trim",
-    double="wall darcy roughness reynolds critical local bore rise inertia drop choking",
+    double="wall darcy roughness reynolds critical local bore rise inertia drop choking"
+    " most highest lowest",
 )
 MACHINE = _struct(
-    double="a b c rated_speed max_speed surge choke e0 e1 e2 e3", intc="bypass mapped"
+    double="a b c rated_speed max_speed surge choke e0 e1 e2 e3 swept clearance",
+    intc="bypass mapped",
 )
 EXCHANGE = np.dtype(
     [
@@ -41,6 +43,7 @@ _KIND_BY_SETTING = {
     "set_pressure": Kind.BY_SET_PRESSURE,
     "ratio": Kind.BY_RATIO,
     "discharge_pressure": Kind.BY_DISCHARGE,
+    "set_flow": Kind.BY_FLOW,
     "speed": Kind.BY_SPEED,
 }
 
@@ -73,6 +76,12 @@ def element_fields(link: Link) -> dict[str, float]:
             "inertia": link.length / area,
         }
     fields: dict[str, float] = {"kind": _KIND_BY_SETTING.get(run_by(link) or "", Kind.LOSS)}
+    if isinstance(link, Valve) and link.check:
+        fields["kind"] = Kind.CHECK
+    if isinstance(link, Regulator):
+        fields |= _overrides(link.max_flow, link.max_outlet_pressure, link.min_inlet_pressure)
+    if isinstance(link, Compressor):
+        fields |= _overrides(link.max_flow, link.max_discharge_pressure, link.min_suction_pressure)
     if isinstance(link, Resistor | Cooler):
         fields["drop"] = link.pressure_loss or 0.0
     if isinstance(link, Resistor) and link.drag and link.diameter:
@@ -83,6 +92,10 @@ def element_fields(link: Link) -> dict[str, float]:
         fields["local"] = (AV_PER_CV * link.cv) ** -2
         fields["linear_trim"] = link.trim == "linear"
     return fields
+
+
+def _overrides(most: float | None, highest: float | None, lowest: float | None) -> dict[str, float]:
+    return {"most": most or 0, "highest": (highest or 0) ** 2 / 2, "lowest": (lowest or 0) ** 2 / 2}
 
 
 def ambient_of(link: Link, ground: float) -> float:
@@ -104,7 +117,10 @@ def exchange_row(link: Link, cells: int) -> tuple[Any, ...]:
 
 def machine_row(compressor: Compressor) -> tuple[Any, ...]:
     if not compressor.curves:
-        return *[0.0] * 7, compressor.efficiency, 0.0, 0.0, 0.0, compressor.bypass, False
+        swept = compressor.displacement or 0.0
+        speeds = 0.0, (compressor.max_speed or 0.0) if swept else 0.0
+        no_map = 0.0, 0.0, 0.0, *speeds, 0.0, 0.0, compressor.efficiency, 0.0, 0.0, 0.0
+        return *no_map, swept, compressor.clearance, compressor.bypass, False
     fitted = fit_map(compressor.curves)
     return (
         *fitted.head_coefficients,
@@ -113,6 +129,8 @@ def machine_row(compressor: Compressor) -> tuple[Any, ...]:
         min(fitted.surge_flows),
         max(fitted.choke_flows),
         *fitted.efficiency_coefficients,
+        0.0,
+        0.0,
         compressor.bypass,
         True,
     )

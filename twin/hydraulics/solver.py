@@ -25,6 +25,7 @@ from twin.hydraulics.records import run_by
 from twin.hydraulics.regrid import regrid
 from twin.hydraulics.sizing import cell_counts, scales, usual_cell_length
 from twin.hydraulics.state import State
+from twin.hydraulics.supervisor import Supervisor
 from twin.hydraulics.topology import Topology, switches
 from twin.hydraulics.transport import Carried, Transport
 from twin.site import Site
@@ -38,6 +39,7 @@ class Hydraulics:
 
     Given neither, a steady state of one gas at fixed temperatures takes each pipe whole, and
     whatever needs cells gets a usual length. `order` is that of the steps in time: 1 or 2.
+    Without `automatic`, remote pressure control and the overrides of nodes do not act.
     """
 
     def __init__(
@@ -48,6 +50,7 @@ class Hydraulics:
         cell_length: float | None = None,
         cells: Sequence[int] | np.ndarray | None = None,
         order: int = 2,
+        automatic: bool = True,
     ) -> None:
         if order not in (1, 2):
             raise InputError(f"the order must be 1 or 2, not {order}")
@@ -55,9 +58,10 @@ class Hydraulics:
         blends = blends_for(site, self.gas)
         self.components = blends.components if blends else ()
         """Those that are tracked. A site with one gas has none."""
-        if cell_length is None and (site.gas.thermal or blends):
+        hilly = any(getattr(link, "profile", ()) for link in site.links)
+        if cell_length is None and (site.gas.thermal or blends or hilly):
             cell_length = usual_cell_length(site)
-        self.site, self.order = site, order
+        self.site, self.order, self._automatic = site, order, automatic
         self.run_by = [run_by(link) for link in site.links]
         grid = self.grid = Grid(site, cell_counts(site, cell_length, cells))
         self._whole_pipes = bool(grid.length.any()) and grid.points == grid.nodes
@@ -67,11 +71,15 @@ class Hydraulics:
         self._newton.set_gas(self.gas, blends.table if blends else None)
         self._transport = Transport(grid, self._newton, blends, self._inputs)
         self._no_drag, self._no_leak = grid.drag_by_element(()), grid.leak_by_point(())
+        self._supervisor = Supervisor(grid, automatic=automatic)
         self._topologies: dict[bytes, Topology] = {}
 
     def __reduce__(self) -> tuple[Callable[..., Hydraulics], tuple[Site, Gas]]:
         cells = None if self._whole_pipes else self.grid.counts
-        return partial(Hydraulics, cells=cells, order=self.order), (self.site, self.gas)
+        return partial(Hydraulics, cells=cells, order=self.order, automatic=self._automatic), (
+            self.site,
+            self.gas,
+        )
 
     def inputs(self) -> Inputs:
         """The values of the site file, in a copy of your own."""
@@ -91,6 +99,11 @@ class Hydraulics:
         inputs = inputs or self._inputs
         if self._whole_pipes and (inputs.leaks or inputs.restrictions or inputs.holes):
             return self._finer.steady(inputs, guess)
+        if self._supervisor.is_needed:
+            return self._supervisor.steady(self._steady, inputs, guess)
+        return self._steady(inputs, guess)
+
+    def _steady(self, inputs: Inputs, guess: State | None) -> State:
         key, topology, leak = self._load(inputs)
         islands = topology.islands
         if islands:
@@ -123,6 +136,11 @@ class Hydraulics:
             raise InputError(f"a step must be longer than zero, not {dt} s")
         if self._whole_pipes:
             return self._finer.step(state, inputs, dt)
+        if self._supervisor.is_needed:
+            return self._supervisor.step(lambda i, _: self._step(state, i, dt), state, inputs, dt)
+        return self._step(state, inputs, dt)
+
+    def _step(self, state: State, inputs: Inputs, dt: float) -> State:
         key, topology, _ = self._load(inputs)
         state, transport = self._on_grid(state, inputs), self._transport
         ramp_from = state.setting if self.order == 2 and key == state.switches else None
@@ -182,7 +200,9 @@ class Hydraulics:
     @cached_property
     def _finer(self) -> Hydraulics:
         length = usual_cell_length(self.site)
-        return Hydraulics(self.site, self.gas, cell_length=length, order=self.order)
+        return Hydraulics(
+            self.site, self.gas, cell_length=length, order=self.order, automatic=self._automatic
+        )
 
     def _load(self, inputs: Inputs) -> tuple[bytes, Topology, np.ndarray]:
         grid, drag, leak = self.grid, self._no_drag, self._no_leak

@@ -46,11 +46,11 @@ def open_links(grid: Grid, inputs: Inputs) -> np.ndarray:
 
 
 def find_islands(grid: Grid, held: np.ndarray, passing: np.ndarray) -> list[Island]:
-    part = _parts(grid, passing)
+    part = parts(grid, passing)
     loose = np.flatnonzero(~np.isin(part, part[held]))
     if not len(loose):
         return []
-    whole = _parts(grid, np.ones_like(passing))
+    whole = parts(grid, np.ones_like(passing))
     anchored = set(whole[held].tolist())
     starts, ends = part[grid.from_node], part[grid.to_node]
     return [
@@ -64,7 +64,7 @@ def find_islands(grid: Grid, held: np.ndarray, passing: np.ndarray) -> list[Isla
     ]
 
 
-def _parts(grid: Grid, passing: np.ndarray) -> np.ndarray:
+def parts(grid: Grid, passing: np.ndarray) -> np.ndarray:
     """By node: one node that stands for all those it is joined to."""
     parent = list(range(grid.nodes))
 

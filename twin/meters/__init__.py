@@ -38,8 +38,8 @@ def _is_indirect(sensor: Sensor) -> bool:
 def _as_flow_meter(site: Site, sensor: Sensor) -> Sensor:
     name = f"{sensor.unit.name}/d" if sensor.measures == "total" else "kg/s"
     unit = site.unit(name, *FLOWS)
-    no_limits = dict.fromkeys(("sigma", "high", "low", "deadband", "orifice"))
-    return sensor.model_copy(update={"measures": "flow", "unit": unit, **no_limits})
+    same = ("id", "at", "end", "relative_sigma", "interval", "on_change")
+    return Sensor(measures="flow", unit=unit, **{key: getattr(sensor, key) for key in same})
 
 
 class FlowComputer(Lasting):

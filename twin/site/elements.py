@@ -37,6 +37,7 @@ from twin.site.gas import Composition
 from twin.site.route import Coordinates, Latitude, Longitude, ProfilePoint
 from twin.site.sizes import NOMINAL, outer_inches
 from twin.site.specification import Specification
+from twin.site.stations import Flow, MostFlow, check_controls
 
 if TYPE_CHECKING:
     from twin.site import Site
@@ -73,6 +74,7 @@ class Node(Table):
     elevation: Elevation = 0.0
     min_pressure: Pressure | None = None
     max_pressure: Pressure | None = None
+    override_pressure: Pressure | None = None
     x: float | None = None
     y: float | None = None
     longitude: Longitude | None = None
@@ -95,6 +97,10 @@ class Node(Table):
             raise ValueError("give pressure or offtake, not both: the one follows from the other")
         if self.min_pressure and self.max_pressure and self.min_pressure >= self.max_pressure:
             raise ValueError("min_pressure must be below max_pressure")
+        if self.override_pressure and not self.offtake:
+            raise ValueError(
+                "override_pressure cuts back an offtake or a supply, and there is none"
+            )
         if (self.longitude is None) != (self.latitude is None):
             raise ValueError("give both longitude and latitude, or neither")
         return self
@@ -232,14 +238,18 @@ class Resistor(Link):
 
 
 class Valve(Link):
-    """A block valve: open with no loss, or closed."""
+    """A block valve: open with no loss, or closed. A `check` valve passes gas forward only."""
 
     kind = "valve"
     open: bool = True
+    check: bool = False
 
 
 class Regulator(Link):
-    """A regulating valve, run by its `opening` and `cv` or to a downstream `set_pressure`."""
+    """A regulating valve, run by its `opening` and `cv`, to a `set_pressure` or to a `set_flow`.
+
+    The set pressure is that of its outlet, or of the node `pressure_at`.
+    """
 
     kind = "regulator"
     cv: Positive | None = None
@@ -247,10 +257,19 @@ class Regulator(Link):
     opening: Fraction | None = None
     trim: Literal["equal_percentage", "linear"] = "equal_percentage"
     set_pressure: Pressure | None = None
+    set_flow: Flow | None = None
+    pressure_at: Id | None = None
+    max_flow: MostFlow | None = None
+    max_outlet_pressure: Pressure | None = None
+    min_inlet_pressure: Pressure | None = None
 
     @model_validator(mode="after")
     def _is_run_one_way(self) -> Self:
-        _one_of(self, "opening", "set_pressure")
+        if [self.opening, self.set_pressure, self.set_flow].count(None) != 2:
+            raise ValueError("give exactly one of opening, set_pressure and set_flow")
+        check_controls(
+            self, "set_pressure", ("max_flow", "max_outlet_pressure", "min_inlet_pressure")
+        )
         if self.opening is not None and self.cv is None:
             raise ValueError("an opening needs cv, the flow coefficient of the valve wide open")
         return self

@@ -93,7 +93,7 @@ def scales(base: Base) -> dict[str, dict[str, float]]:
         | {"ACFM": _CUBIC_FOOT / 60, "ICFM": _CUBIC_FOOT / 60, "ACFH": _CUBIC_FOOT / 3600},
         "energy_flow": _WATTS | _rates(_ENERGIES),
         "standard_volume": volumes,
-        "actual_volume": {"am3": 1.0, "acf": _CUBIC_FOOT},
+        "actual_volume": {"am3": 1.0, "acf": _CUBIC_FOOT, "L": 1e-3, "in3": _INCH**3},
         "energy": _ENERGIES,
         "heating_value": {
             "J/Sm3": 1 / sm3, "MJ/Sm3": 1e6 / sm3, "MJ/m3": 1e6 / sm3, "MJ/Nm3": 1e6 / nm3,

@@ -10,6 +10,7 @@ from twin.display import show
 from twin.files.networks.imported import some
 from twin.hydraulics import State
 from twin.hydraulics.valves import choked_valves
+from twin.maop import Peaks
 from twin.site import Site
 from twin.site.elements import Node, Pipe
 
@@ -28,8 +29,9 @@ def describe_state(site: Site, state: State) -> dict[str, Any]:
 
 
 def outside_limits(site: Site, state: State) -> dict[str, str]:
-    """ "low" or "high", for each node that is past its min_pressure or max_pressure."""
+    """ "low" or "high", for each node that is past its limits and each pipe above its MAOP."""
     sides = {node.id: _side(node, p) for node, p in zip(site.nodes, state.pressure, strict=True)}
+    sides |= {peak.pipe.id: "high" for peak in Peaks(state.grid).of(state, _TOLERANCE)}
     return {name: side for name, side in sides.items() if side}
 
 

@@ -24,7 +24,7 @@ _MEASURED_AT = {
     "status": ("valve", "compressor", "regulator"),
 }
 # Modules of twin.site with a `check(site)` for the rules of their own tables.
-_AREAS = ("alerts", "analysers", "black_powder", "elements")
+_AREAS = ("alerts", "analysers", "black_powder", "elements", "stations")
 
 
 @dataclass(slots=True)
@@ -55,8 +55,8 @@ def check_references(entries: list[Entry], faults: Faults) -> None:
     pipes = _Targets("pipe", (e for e in entries if e.table == "pipe"))
     for entry in entries:
         if entry.table in _LINKS:
-            nodes.resolve(entry, "from", faults)
-            nodes.resolve(entry, "to", faults)
+            for key in ("from", "to", "pressure_at", "fuel_from"):
+                nodes.resolve(entry, key, faults)
         elif entry.table == "sensor":
             _check_sensor(entry, places.table_of(places.resolve(entry, "at", faults)), faults)
         elif entry.table == "source":
