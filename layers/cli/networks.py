@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -35,3 +35,19 @@ def write_site_file(path: Path, text: str, *, force: bool) -> None:
         raise refuse(path, "exists already: choose another name, or give --force to replace it")
     with replacing(path) as file:
         file.write(text)
+
+
+def write_files(folder: Path, texts: Mapping[str, str], *, force: bool) -> list[Path]:
+    """Writes files by their paths in a folder. Unless forced, none if any would be changed."""
+    paths = {folder / name: text for name, text in texts.items()}
+    try:
+        for path, text in paths.items():
+            if not force and path.is_file() and path.read_bytes() != text.encode():
+                raise refuse(path, "exists already: choose another folder, or give --force")
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise refuse(folder, f"cannot be written: {error.strerror}") from None
+    for path, text in paths.items():
+        write_site_file(path, text, force=True)
+    return list(paths)

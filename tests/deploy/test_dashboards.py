@@ -8,11 +8,14 @@ from pathlib import Path
 import pytest
 import yaml
 
-from deploy.grafana.make_dashboards import FOLDER, dashboard_files
 from device_sim.demo_script import DURATION, SCRIPT
+from layers.application.dashboards import grafana_files
 from tests.servers import InfluxDB
+from twin.files.site_file import load_site
+from twin.gas import make_gas
 
 ROOT = Path(__file__).parents[2]
+FOLDER = ROOT / "deploy/grafana/dashboards"
 DASHBOARDS = {path.name: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*.json"))}
 PROVISIONED = yaml.safe_load((FOLDER.parent / "provisioning/datasources/influxdb.yml").read_text())
 ODD_SITE = 'O\'Neil "east" (1/2), a+b #3'
@@ -60,7 +63,8 @@ def queries(dashboard):
 
 
 def test_committed_dashboards_are_current():
-    assert {path.name: path.read_text() for path in FOLDER.glob("*.json")} == dashboard_files()
+    for name, text in grafana_files().items():
+        assert (FOLDER.parent / name).read_text() == text, "twin dashboards -o deploy/grafana"
     assert len(DASHBOARDS) == 6
 
 
@@ -119,6 +123,27 @@ def test_odd_ids_stay_text_in_queries(influx):
         dict(queries(dashboard))["Pressure"], dashboard, {"site": ODD_SITE, "node": ODD_NODE}
     )
     assert [(row["asset"], row["mean"]) for row in influx.query("twin", query)] == [(ODD_NODE, 50)]
+
+
+def test_a_sites_dashboards_are_in_its_units(influx):
+    site = load_site("demo").replace(units="field", timezone="America/Chicago")
+    boards = [json.loads(text) for name, text in grafana_files(site).items() if "json" in name]
+    assert not re.search(
+        r"suffix: [^\"]*(kg|bar|°C|kW|m³|mm)", json.dumps(boards, ensure_ascii=False)
+    )
+    assert {board["timezone"] for board in boards} == {"America/Chicago"}
+
+    def first(board, title):
+        query = expand(dict(queries(board))[title], board, {"site": "demo"})
+        return influx.query("twin", query)[0]["mean"]
+
+    plain = DASHBOARDS["overview.json"]
+    assert first(boards[0], "Pressure") == pytest.approx(
+        (first(plain, "Pressure") - 1.01325) * 14.50377, rel=1e-5
+    )
+    assert first(boards[0], "Throughput") == pytest.approx(
+        first(plain, "Throughput") / make_gas(site.gas).standard_density / 0.327111, rel=1e-5
+    )
 
 
 def documented_schema():

@@ -1,17 +1,20 @@
-"""Writes the dashboards: `python -m deploy.grafana.make_dashboards`."""
+"""The panels of each dashboard."""
 
 from __future__ import annotations
 
-import json
-from pathlib import Path
+from layers.application.dashboards.parts import (
+    SITE,
+    Json,
+    Rows,
+    dashboard,
+    graph,
+    stat,
+    table,
+    target,
+)
+from layers.application.dashboards.scales import Scale, Scales
 
-from deploy.grafana.parts import SITE, Json, Rows, dashboard, graph, stat, table, target
-
-FOLDER = Path(__file__).parent / "dashboards"
-
-# InfluxDB holds SI, so each query converts to the unit that its panel names.
-BARA, BAR, KG_S, KG_H = "suffix: bara", "suffix: bar", "suffix: kg/s", "suffix: kg/h"
-MG_M3, SHARE, PER_S = "suffix: mg/m³", "percentunit", "suffix: /s"
+SHARE, PER_S = "percentunit", "suffix: /s"
 
 NETWORK = Rows("network", tag=None)
 HEALTH = Rows("health", tag=None)
@@ -31,116 +34,124 @@ ACTIVE_ALERTS = table(
     f'SELECT "kind", "asset", "severity", "state", "message" FROM {LATEST_OF_EACH_ALERT} '
     'WHERE "level" > 0',
 )
-LINEPACK = graph("Linepack", "masskg", NETWORK.over_time('mean("linepack_kg")', "linepack"))
-THROUGHPUT = graph("Throughput", KG_S, NETWORK.over_time('mean("throughput_kg_s")', "throughput"))
-PRESSURE = graph("Pressure", BARA, NODES.over_time('mean("pressure_pa") / 100000'))
 
 
-def overview() -> Json:
+def trend(
+    title: str, scale: Scale, rows: Rows, field: str, name: str = "", width: int = 12
+) -> Json:
+    return graph(
+        title, scale.unit, rows.over_time(f'mean("{field}"){scale.arithmetic}', name), width=width
+    )
+
+
+def overview(scales: Scales) -> Json:
+    flow, gas = scales("flow"), scales("gas")
     active = f'SELECT "level" FROM {LATEST_OF_EACH_ALERT} WHERE "level" > 0'
-    linepack = NETWORK.select('last("linepack_kg")')
     panels = [
         stat("Active alerts", "none", active, calcs=["count"]),
-        stat("Last scan", "dateTimeFromNow", linepack, fields="/^Time$/"),
-        stat("Throughput", KG_S, NETWORK.select('last("throughput_kg_s")')),
-        stat("Linepack", "masskg", linepack),
+        stat(
+            "Last scan", "dateTimeFromNow", NETWORK.select('last("linepack_kg")'), fields="/^Time$/"
+        ),
+        stat("Throughput", flow.unit, NETWORK.select(f'last("throughput_kg_s"){flow.arithmetic}')),
+        stat("Linepack", gas.unit, NETWORK.select(f'last("linepack_kg"){gas.arithmetic}')),
         ACTIVE_ALERTS,
-        PRESSURE,
-        THROUGHPUT,
+        trend("Pressure", scales("pressure"), NODES, "pressure_pa"),
+        trend("Throughput", flow, NETWORK, "throughput_kg_s", "throughput"),
     ]
     return dashboard("overview", "Overview", [NODES.picker()], panels)
 
 
-def hydraulics() -> Json:
-    links = Rows("link", "link")
+def hydraulics(scales: Scales) -> Json:
+    links, share, heat = Rows("link", "link"), Scale(SHARE, ""), scales("heating_value")
+    scatter = scales("pressure", difference=True)
     panels = [
-        PRESSURE,
-        graph("Flow", KG_S, links.over_time('mean("flow_kg_s")')),
-        LINEPACK,
-        graph("Linepack by link", "masskg", links.over_time('mean("linepack_kg")')),
-        graph("Offtake; a supply is negative", KG_S, NODES.over_time('mean("offtake_kg_s")')),
-        graph("Temperature", "celsius", NODES.over_time('mean("temperature_k") - 273.15')),
-        graph(
-            "Learned friction, as a share of design",
-            SHARE,
-            links.over_time('mean("friction_scale")'),
-        ),
-        graph(
-            "Standard deviation of pressure",
-            BAR,
-            NODES.over_time('mean("pressure_sigma_pa") / 100000'),
-        ),
+        trend("Pressure", scales("pressure"), NODES, "pressure_pa"),
+        trend("Flow", scales("flow"), links, "flow_kg_s"),
+        trend("Linepack", scales("gas"), NETWORK, "linepack_kg", "linepack"),
+        trend("Linepack by link", scales("gas"), links, "linepack_kg"),
+        trend("Offtake; a supply is negative", scales("flow"), NODES, "offtake_kg_s"),
+        trend("Temperature", scales("temperature"), NODES, "temperature_k"),
+        trend("Learned friction, as a share of design", share, links, "friction_scale"),
+        trend("Standard deviation of pressure", scatter, NODES, "pressure_sigma_pa"),
+        trend("Heating value", heat, NODES, "heating_value_j_m3"),
+        trend("Wobbe index", heat, NODES, "wobbe_index_j_m3"),
+        trend("Specific gravity", scales("specific_gravity"), NODES, "specific_gravity"),
+        trend("Hydrogen", share, NODES, "hydrogen_share"),
     ]
     variables = [NODES.picker(), links.picker()]
     return dashboard("hydraulics", "Hydraulics and linepack", variables, panels)
 
 
-def compressors() -> Json:
-    def mean(field: str, name: str = "", scale: str = "") -> Json:
-        return COMPRESSORS.over_time(f'mean("{field}"){scale}', name)
+def compressors(scales: Scales) -> Json:
+    def mean(field: str, name: str = "", arithmetic: str = "") -> Json:
+        return COMPRESSORS.over_time(f'mean("{field}"){arithmetic}', name)
 
+    pressure, power, energy = scales("pressure"), scales("power"), scales("energy")
     discharge = [
-        mean(f"{field}_pa", field, " / 100000") for field in ("measured", "physics", "hybrid")
+        mean(f"{by}_pa", by, pressure.arithmetic) for by in ("measured", "physics", "hybrid")
     ]
-    used = 'cumulative_sum(non_negative_difference(last("energy_j"))) / 3600'
+    used = f'cumulative_sum(non_negative_difference(last("energy_j"))){energy.arithmetic}'
     panels = [
-        graph("Discharge pressure", BARA, *discharge),
+        graph("Discharge pressure", pressure.unit, *discharge),
         graph(
             "Degradation", SHARE, mean("head_loss", "head"), mean("efficiency_loss", "efficiency")
         ),
         graph("Least surge margin", SHARE, COMPRESSORS.over_time('min("surge_margin")'), width=8),
         graph("Speed", "rotrpm", mean("speed_rpm"), width=8),
         graph("Polytropic efficiency", SHARE, mean("efficiency"), width=8),
-        graph("Shaft power", "watt", mean("power_w"), width=8),
-        graph("Energy used in this time range", "watth", COMPRESSORS.over_time(used), width=8),
-        graph("Cooler fan power", "watt", Rows("cooler").over_time('mean("power_w")'), width=8),
-        graph("Fuel gas", KG_H, mean("fuel_kg_s", scale=" * 3600")),
-        graph("CO₂", KG_H, mean("co2_kg_s", scale=" * 3600")),
+        trend("Shaft power", power, COMPRESSORS, "power_w", width=8),
+        graph("Energy used in this time range", energy.unit, COMPRESSORS.over_time(used), width=8),
+        trend("Cooler fan power", power, Rows("cooler"), "power_w", width=8),
+        trend("Fuel gas", scales("fuel"), COMPRESSORS, "fuel_kg_s"),
+        trend("CO₂", scales("mass_rate"), COMPRESSORS, "co2_kg_s"),
     ]
     return dashboard("compressors", "Compressors and energy", [COMPRESSORS.picker()], panels)
 
 
-def black_powder() -> Json:
+def black_powder(scales: Scales) -> Json:
     pipes, customers = Rows("deposit", "pipe"), Rows("filter", "customer")
+    (dust, in_dust), (mass, in_mass) = scales("black_powder"), scales("mass")
+    depth, in_depth = scales("diameter")
     # One selector, so that all come from the last point: a source that the sensors cannot
     # determine any more must not show an old estimate.
     latest = (
-        'last("identifiable") AS "identifiable", "value_kg_m3" * 1000000 AS "estimate", '
-        '"low_kg_m3" * 1000000 AS "low", "high_kg_m3" * 1000000 AS "high"'
+        f'last("identifiable") AS "identifiable", "value_kg_m3"{in_dust} AS "estimate", '
+        f'"low_kg_m3"{in_dust} AS "low", "high_kg_m3"{in_dust} AS "high"'
     )
-    determined = SOURCES.over_time('mean("value_kg_m3") * 1000000', only='"identifiable" = true')
-    deposits = 'last("rank") AS "rank", last("mass_kg") AS "deposit", last("bed_height_m") AS "bed"'
+    determined = SOURCES.over_time(f'mean("value_kg_m3"){in_dust}', only='"identifiable" = true')
+    deposits = (
+        f'last("rank") AS "rank", last("mass_kg"){in_mass} AS "deposit", '
+        f'last("bed_height_m"){in_depth} AS "bed"'
+    )
     panels = [
-        graph("Sources that the sensors determine", MG_M3, determined),
+        graph("Sources that the sensors determine", dust, determined),
         table(
             "Sources with their intervals",
             SOURCES.select(latest) + ' GROUP BY "asset"',
             width=12,
             timed=False,
-            estimate=MG_M3,
-            low=MG_M3,
-            high=MG_M3,
+            estimate=dust,
+            low=dust,
+            high=dust,
         ),
-        graph("Modelled deposit", "masskg", pipes.over_time('last("mass_kg")')),
+        graph("Modelled deposit", mass, pipes.over_time(f'last("mass_kg"){in_mass}')),
         table(
             "Order of pigging",
             pipes.select(deposits) + ' GROUP BY "asset"',
             width=12,
             timed=False,
-            deposit="masskg",
-            bed="lengthm",
+            deposit=mass,
+            bed=depth,
         )
         | {"options": {"sortBy": [{"displayName": "rank"}]}},
-        graph(
-            "Arriving at filters", "suffix: kg/d", customers.over_time('mean("rate_kg_s") * 86400')
-        ),
-        graph("Load on filters", "masskg", customers.over_time('last("load_kg")')),
+        trend("Arriving at filters", scales("mass_rate"), customers, "rate_kg_s"),
+        graph("Load on filters", mass, customers.over_time(f'last("load_kg"){in_mass}')),
     ]
     variables = [SOURCES.picker(), pipes.picker(), customers.picker()]
     return dashboard("black-powder", "Black powder", variables, panels)
 
 
-def alerts() -> Json:
+def alerts(scales: Scales) -> Json:
     events = Rows("alert", "asset")
     raised = events.select('count("level")', "\"event\" = 'raised'")
     columns = '"kind", "asset", "event", "severity", "state", "message"'
@@ -160,7 +171,7 @@ def alerts() -> Json:
     return dashboard("alerts", "Alerts", [events.picker()], panels)
 
 
-def data_health() -> Json:
+def data_health(scales: Scales) -> Json:
     readings = Rows("reading", "sensor", tag="sensor")
     residuals = Rows("estimate", "sensor")
 
@@ -206,15 +217,4 @@ def data_health() -> Json:
     return dashboard("data-health", "Data health", [readings.picker()], panels)
 
 
-def dashboard_files() -> dict[str, str]:
-    """The text of each file, by name."""
-    boards = [overview(), hydraulics(), compressors(), black_powder(), alerts(), data_health()]
-    return {
-        f"{board['uid'].removeprefix('gas-twin-')}.json": json.dumps(board, indent=2) + "\n"
-        for board in boards
-    }
-
-
-if __name__ == "__main__":
-    for name, text in dashboard_files().items():
-        (FOLDER / name).write_text(text, encoding="utf-8")
+BOARDS = (overview, hydraulics, compressors, black_powder, alerts, data_health)
