@@ -131,6 +131,10 @@ class TomlFile:
 
 
 def _syntax_cause(message: str, line: str) -> str:
+    if message.startswith("Cannot mutate"):
+        return (
+            "these are listed above, between [ and ]: add this one there, as { key = value, ... },"
+        )
     if message.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
         return "this key or table is given twice (a table that repeats is headed [[like_this]])"
     hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line[:300])), "")

@@ -29,10 +29,7 @@ _PREFERRED = {
 
 def dump_site(site: Site, remarks: Iterable[str] = ()) -> str:
     """The site as TOML, under `remarks` as comments. Keys at their default are left out."""
-    lines = [
-        f"# {json.dumps(line, ensure_ascii=False)[1:-1]}".replace('\\"', '"') for line in remarks
-    ]
-    lines.append(f"format = {SITE_FORMAT}")
+    lines = [*map(comment, remarks), f"format = {SITE_FORMAT}"]
     tables = []
     for key, shape in top_level().shapes.items():
         if key not in Site.model_fields or _is_default(site, key):
@@ -46,6 +43,11 @@ def dump_site(site: Site, remarks: Iterable[str] = ()) -> str:
             if type(element) is kind:
                 tables += ["", f"[[{name}]]", *_pairs(element)]
     return "\n".join([*lines, *tables, ""]).replace("\x7f", "\\u007f")
+
+
+def comment(text: str) -> str:
+    """One line of a comment, with any control characters spelt out."""
+    return f"# {json.dumps(text, ensure_ascii=False)[1:-1]}".replace('\\"', '"')
 
 
 def _is_default(table: Any, attribute: str) -> bool:
