@@ -19,8 +19,9 @@ from device_sim.realism import Realism
 from twin.compressor.duty import Duty
 from twin.compressor.hybrid.model import Hybrid
 from twin.files.site_file import load_site
-from twin.offline.backtest import METHODS, add_frozen, predict_history, score
-from twin.offline.training import observe_history, observers_of
+from twin.offline import training
+from twin.offline.backtest import METHODS, predict_history, score
+from twin.offline.replay import Replay
 from twin.scan import Scan
 from twin.site import Site
 
@@ -47,7 +48,6 @@ def bias() -> None:
     print("bias |", " | ".join(METHODS.values()), "| fall in error | interval held")
     for name, added in BIASES.items():
         results = {"C1": predict_history(site, biased_station(site, added, 4 * DAY))["C1"]}
-        add_frozen(results)
         row = score(results["C1"][results["C1"]["scored"] > 0])
         bars = {method: (row[f"{method}_pa"] or 0) / 1e5 for method in METHODS}
         fall = 1 - bars["hybrid"] / bars["physics"]
@@ -102,18 +102,17 @@ def soft_sensor() -> None:
 def speed() -> None:
     site = rig_site(300)
     scans, hybrid = list(Rig(site, misfit=0.1).scans(7 * DAY)), Hybrid()
-    for scan, _, seen in observe_history(site, observers_of(site), scans):
-        duty = seen.duty
-        assert duty and seen.p2
-        corrections = duty.corrections(seen.p2, seen.t2)
-        hybrid.learn(scan.time, duty, corrections, hybrid.predict(scan.time, duty))
+    samples = training.gather(Replay(site), scans)["C"]
+    for sample in samples:
+        hybrid.learn(*sample)
+    time, duty = samples[-1][:2]
     given = duty.curves, duty.gas, duty.p1, duty.t1, duty.flow, duty.speed
 
     def microseconds(work: Callable[[], object]) -> float:
         return min(timeit.repeat(work, timer=process_time, number=500, repeat=9)) / 500 * 1e6
 
     physics = microseconds(lambda: Duty(*given))
-    whole = microseconds(lambda: hybrid.predict(scan.time + 300, Duty(*given)))
+    whole = microseconds(lambda: hybrid.predict(time + 300, Duty(*given)))
     follower, started = Follower(site), process_time()
     follower.run(scans)
     each = (process_time() - started) / len(scans) * 1e6

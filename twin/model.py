@@ -11,6 +11,7 @@ from twin.scan import Finding, Results, Row, Scan
 if TYPE_CHECKING:
     from twin.gas import Gas
     from twin.hydraulics import Hydraulics, Inputs, State
+    from twin.hydraulics.machine_map import CompressorMap
     from twin.hydraulics.supplies import Supplies
 
 Snapshot = dict[str, Any]
@@ -24,6 +25,11 @@ class NetworkEstimate:
     hydraulics: Hydraulics
     inputs: Inputs
     state: State
+
+
+class StandIn(NamedTuple):
+    value: float
+    sigma: float
 
 
 class Bed(NamedTuple):
@@ -46,8 +52,12 @@ class Board:
     gas: Gas
     """From the first analyser, or the site file. Where gases differ, see `gas_at`."""
     head_scale: dict[str, float] = field(default_factory=dict)
-    """By compressor: the hybrid model's head over the head of the maker's map."""
-    stand_ins: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """By compressor: the hybrid model's head over that of its map in `maps`, or the maker's."""
+    head_sigma: dict[str, float] = field(default_factory=dict)
+    """By compressor: the standard deviation of that head at the present duty, as a share."""
+    maps: dict[str, CompressorMap] = field(default_factory=dict)
+    """By compressor: the learnt shape of its map, with the maker's head at the usual flow."""
+    stand_ins: dict[str, StandIn] = field(default_factory=dict)
     """By failed sensor: the soft sensor's estimate and its standard deviation."""
     network: NetworkEstimate | None = None
     """None while there is no estimate."""

@@ -62,10 +62,11 @@ class Twin:
             self._safeguards = {"limits": LimitModel(site), "rupture": RuptureModel(site)}
         site = with_flow_meters(site)
         self._network = NetworkModel(site)
+        self.compressors = CompressorModel(site, weights)
         self._powder = BlackPowderModel(site)
         self._models: dict[str, Model] = {
             "gas": Supplies(site),
-            "compressors": CompressorModel(site, weights),
+            "compressors": self.compressors,
             "network": self._network,
             "shut_in": ShutInModel(site),
             "black_powder": self._powder,
@@ -154,6 +155,7 @@ class Twin:
         board = self._board
         board.network = self._network.estimate()
         board.head_scale = {k: v for k, v in snapshot["head_scale"].items() if k in links}
+        self.compressors.share_maps(board)
         board.beds = self._powder.beds
         board.faulty_sensors = set(snapshot["faulty_sensors"]) & self.site.sensor_by_id.keys()
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 from datetime import UTC, datetime
 
 import numpy as np
@@ -47,11 +48,17 @@ def files(tmp_path_factory):
     return folder / "site.toml", folder / "history.csv"
 
 
-@pytest.fixture
-def trained(files, tmp_path):
-    report = run("train", *files, "--data-dir", tmp_path, "--epochs", 200, "--json")
+@pytest.fixture(scope="module")
+def first_training(files, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("trained")
+    report = run("train", *files, "--data-dir", folder, "--epochs", 100, "--json")
     assert report["compressors"]["C"]["version"] == 1
-    return site_folder(tmp_path, "rig") / "models"
+    return folder
+
+
+@pytest.fixture
+def trained(first_training, tmp_path):
+    return site_folder(shutil.copytree(first_training, tmp_path / "data"), "rig") / "models"
 
 
 def test_backtest_writes_every_running_row_and_draws(files, tmp_path):
@@ -127,7 +134,13 @@ def test_weights_that_are_no_better_are_not_stored(files, trained):
 
 
 @pytest.mark.parametrize(
-    ("change", "cause"), [({"format": 2}, "newer gas-twin"), ({"network": [1.0]}, "damaged")]
+    ("change", "cause"),
+    [
+        ({"format": 3}, "newer gas-twin"),
+        ({"hybrid": [1.0]}, "damaged"),
+        ({"hybrid": {}}, "damaged"),
+        ({"fields": {"map_head_0": 1.0}}, "damaged"),
+    ],
 )
 def test_unreadable_weights_are_refused(trained, change, cause):
     (path,) = trained.iterdir()

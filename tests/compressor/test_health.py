@@ -187,7 +187,10 @@ def test_the_mass_balance_tells_a_drifting_flow_meter_from_fouling(blamed):
         flow[[site.link_index["C1"], site.link_index["C2"]]] += -wrong, wrong
         follower.board.network = SimpleNamespace(
             state=SimpleNamespace(
-                flow=flow, pressure=plant.state.pressure, temperature=plant.state.temperature
+                contents=None,
+                flow=flow,
+                pressure=plant.state.pressure,
+                temperature=plant.state.temperature,
             )
         )
         row = follower.step(Scan(scan.time, scan.values | {"FT-C1": scan.values["FT-C1"] - wrong}))

@@ -8,9 +8,6 @@ import pytest
 
 from benchmarks.compressor_rig import DAY, HOUR, START, Follower, Rig, rig_site
 from benchmarks.compressor_simulated import BIASES, biased_station
-from twin.compressor.hybrid.bpnn import INPUTS, SIZE, Bpnn
-from twin.compressor.hybrid.learner import Learner
-from twin.compressor.hybrid.memory import Memory
 from twin.files.site_file import load_site
 from twin.offline.backtest import predict_history, score
 from twin.scan import Scan
@@ -54,21 +51,6 @@ def test_added_bias_on_the_station_falls_by_four_fifths():
     assert 0.85 <= row["coverage"] <= 0.95
 
 
-def test_plant_history_meets_its_targets(reference):
-    from benchmarks.compressor_history import scored_records
-    from twin.files.history.reader import read_scans
-
-    folder = reference("compressor-utgca")
-    site = load_site(folder / "site.toml")
-    scored = scored_records(site, list(read_scans(folder / "history.csv", site)), frozen=False)
-    assert [len(records) for records in scored.values()] == [114, 88, 55]
-    for row in map(score, scored.values()):
-        assert row["hybrid_pa"] < row["last_value_pa"]
-    overall = score(np.concatenate(list(scored.values())))
-    assert overall["hybrid_pa"] <= 2e5
-    assert 0.85 <= overall["coverage"] <= 0.95
-
-
 @pytest.mark.parametrize(
     "discharge", [{"p2": 90e5, "t2": 350.0}, {"p2": 1e5}, {"p2": None, "t2": None}]
 )
@@ -100,14 +82,14 @@ def test_restoring_at_every_scan_changes_nothing():
     assert "head_loss" in steady.board.results["compressor"]["C"]
 
 
-def test_far_from_what_it_has_seen_it_falls_back_and_says_so(scans, taught):
+def test_far_from_what_it_has_seen_it_says_so_and_widens_its_interval(scans, taught):
     usual = scans[-96]
     near = taught().step(usual)["C"]
     far = taught().step(altered(usual, p1=10e5, flow=usual.values["flow"] / 6.7))["C"]
     assert far["extrapolating"]
     assert not near["extrapolating"]
-    shortfall = [1 - row["hybrid_pa"] / row["physics_pa"] for row in (near, far)]
-    assert abs(shortfall[1]) < shortfall[0] / 4
+    widths = [row["high_pa"] / row["low_pa"] - 1 for row in (near, far)]
+    assert widths[1] > 5 * widths[0]
 
 
 def test_the_estimate_stands_in_for_a_lost_transmitter(scans, taught):
@@ -175,27 +157,6 @@ def test_wild_readings_never_give_a_failure_or_a_nan(scans, taught):
         assert all(np.isfinite(value) for value in row.values() if not isinstance(value, str))
     rows = follower.run(altered(scan, later=20 * DAY) for scan in scans[:150])
     assert np.mean([abs(r["C"]["hybrid_pa"] - r["C"]["measured_pa"]) for r in rows[-50:]]) < 0.15e5
-
-
-def test_the_jacobian_matches_finite_differences():
-    rng = np.random.default_rng(1)
-    network, inputs = Bpnn(rng.normal(size=SIZE), np.zeros(INPUTS)), rng.normal(size=(3, INPUTS))
-    nudged = [Bpnn(network.parameters + step, network.centre) for step in 1e-6 * np.eye(SIZE)]
-    expected = np.column_stack([(each(inputs) - network(inputs)).ravel() / 1e-6 for each in nudged])
-    assert network._jacobian(inputs) == pytest.approx(expected, abs=1e-6)
-
-
-def test_new_weights_are_used_only_if_they_win_on_recent_samples():
-    inputs = np.random.default_rng(2).normal(size=(16, INPUTS))
-    learner, memory, taught = Learner(np.zeros(INPUTS)), Memory(), np.full((16, 2), -0.1)
-    for row, targets in zip(inputs, taught, strict=True):
-        memory.add(row, targets)
-    first = learner.network
-    learner.study(inputs, taught, memory)
-    learner.study(inputs, -taught, memory)
-    assert learner.network is first
-    learner.study(inputs, taught, memory)
-    assert learner.network(inputs) == pytest.approx(taught, abs=0.03)
 
 
 def test_the_live_model_does_not_import_torch():

@@ -8,6 +8,8 @@ and the logarithm of efficiency over the map's.
 from __future__ import annotations
 
 import math
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,36 +17,75 @@ from twin.gas import Gas
 from twin.hydraulics import compression
 from twin.hydraulics.machine_map import CompressorMap
 
-INPUT_SCALES = np.array([0.15, 0.04, 0.1, 0.15, 0.15, 0.04])
-"""A sizeable change of ln p₁, ln T₁, speed, reduced flow, and the physical ln p₂ and ln T₂."""
-TERM_SPREADS = np.array([0.15, 0.3, 1.0, 0.3, 0.15, 0.5, 0.7])
-"""How large a correction's level, and its slope on each of `Duty.terms`, is expected to be."""
+
+class Input(IntEnum):
+    """What is learnt from. All are logarithms, but for the first two."""
+
+    FLOW = 0
+    """The flow coefficient Q/n, over that of the middle of the map."""
+    MAP_HEAD = 1
+    """The map's head coefficient H/n² there, likewise."""
+    MACH = 2
+    """Speed over the speed of sound at suction."""
+    MOLAR_MASS = 3
+    PRESSURE = 4
+    TEMPERATURE = 5
+    SPEED = 6
+
+
+INPUT_SCALES = np.array([0.15, 0.15, 0.08, 0.08, 0.1, 0.04, 0.08])
+"""A sizeable change of each `Input`, which is the unit that it is given in."""
+_LEAST_BAND = 0.2
 # Far beyond choke the fitted head turns negative. A running machine is taken never to expand gas.
 LEAST_HEAD = 0.01
 
 
+class Doubt(NamedTuple):
+    """Shares by which the flow, the speed and the gas's effect on head may be wrong."""
+
+    flow: float = 0.0
+    speed: float = 0.0
+    gas: float = 0.0
+
+
 class Duty:
-    """Suction pressure and temperature, actual flow and speed of a running machine."""
+    """Suction pressure and temperature, actual flow and speed of a running machine.
+
+    `flow_noise` is the meter's standard deviation, as a share.
+    """
 
     def __init__(
-        self, curves: CompressorMap, gas: Gas, p1: float, t1: float, flow: float, speed: float
+        self,
+        curves: CompressorMap,
+        gas: Gas,
+        p1: float,
+        t1: float,
+        flow: float,
+        speed: float,
+        flow_noise: float = 0.0,
     ) -> None:
         self.curves, self.gas = curves, gas
         self.p1, self.t1, self.flow, self.speed = p1, t1, flow, speed
+        self.doubt = Doubt()
         self.middle_head = curves.middle_head(speed)
         self.map_head = max(curves.head(flow, speed), LEAST_HEAD * self.middle_head)
         self.map_efficiency = curves.efficiency(flow, speed)
         self.head_terms = compression.head_terms(gas, p1, t1, self.map_efficiency)
         self.p2 = self.pressure(0.0)
         self.t2 = self.temperature(self.p2, 0.0)
-        r = speed / curves.rated_speed
+        r, zrt = speed / curves.rated_speed, self.head_terms[0]
         self.reduced_flow = flow / r / curves.middle_flow
-        given = [math.log(p1), math.log(t1), r, self.reduced_flow]
-        self.inputs = np.array([*given, math.log(self.p2), math.log(self.t2)]) / INPUT_SCALES
-        """What the network sees."""
+        self.mass_flow = flow * p1 / zrt
         shape = self.map_head / self.middle_head
-        self.terms = np.array([1.0, *given, shape, math.log(gas.molar_mass)])
-        """What the tracker sees. With `shape` it can discount a flow meter that misleads."""
+        self.least = LEAST_HEAD - shape
+        """The correction below which the head falls no further."""
+        mach = speed / math.sqrt(zrt * gas.isentropic_exponent(p1, t1))
+        logarithms = map(math.log, (mach, gas.molar_mass, p1, t1, r))
+        self.inputs = np.array([self.reduced_flow, shape, *logarithms]) / INPUT_SCALES
+        self.bands = np.full(len(Input), _LEAST_BAND)
+        """How far each input may move without that being a change of duty."""
+        self.bands[Input.MAP_HEAD] = math.inf
+        self.bands[Input.FLOW] = max(_LEAST_BAND, 6 * flow_noise / INPUT_SCALES[Input.FLOW])
 
     @staticmethod
     def is_possible(
@@ -73,12 +114,10 @@ class Duty:
     def head_to(self, p2: float) -> float:
         return compression.head_at_ratio(*self.head_terms, p2 / self.p1)
 
-    def corrections(self, p2: float, t2: float | None) -> np.ndarray:
+    def corrections(self, p2: float, t2: float | None) -> tuple[float, float]:
         """The corrections that give this discharge. The second is NaN if it cannot be told."""
         efficiency = t2 and compression.measured_efficiency(self.gas, self.p1, self.t1, p2, t2)
-        return np.array(
-            [
-                (self.head_to(p2) - self.map_head) / self.middle_head,
-                math.log(efficiency / self.map_efficiency) if efficiency else math.nan,
-            ]
+        return (
+            (self.head_to(p2) - self.map_head) / self.middle_head,
+            math.log(efficiency / self.map_efficiency) if efficiency else math.nan,
         )

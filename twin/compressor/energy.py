@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 
 from twin.gas import Gas
-from twin.model import Board, Snapshot
+from twin.model import Board
 from twin.scan import Row, Scan
 from twin.site import Site
 from twin.site.compressor import Compressor
 from twin.site.elements import Cooler
+from twin.snapshots import Lasting, kept
 
 # Beyond these a measured efficiency shows a wrong temperature, not a remarkable machine.
 _BELIEVABLE_EFFICIENCY = (0.3, 0.95)
@@ -37,8 +38,12 @@ def consumption(machine: Compressor, gas: Gas, power: float) -> dict[str, float]
     }
 
 
-class Totals:
+class Totals(Lasting):
     """Sums rates over time. A gap in the data adds nothing, since nothing is known of it."""
+
+    _time: float = kept()
+    _rates: dict[str, float] = kept()
+    _sums: dict[str, float] = kept()
 
     def __init__(self, site: Site, names: dict[str, str]) -> None:
         self._names = names
@@ -57,13 +62,6 @@ class Totals:
                     self._sums[total] += step * (rates[name] + self._rates[name]) / 2
             self._time, self._rates = time, rates
         row.update(self._sums)
-
-    def snapshot(self) -> Snapshot:
-        return {"time": self._time, "rates": self._rates, "sums": dict(self._sums)}
-
-    def restore(self, snapshot: Snapshot) -> None:
-        self._time, self._rates = snapshot["time"], snapshot["rates"]
-        self._sums = dict(snapshot["sums"])
 
 
 class CoolerMeter:
@@ -84,7 +82,8 @@ class CoolerMeter:
     def step(self, scan: Scan, board: Board) -> None:
         if not board.network:
             return
-        state, gas, cooler = board.network.state, board.gas, self._cooler
+        state, cooler = board.network.state, self._cooler
+        gas = board.gas_at(cooler.from_node)
         t1, t2 = (self._temperature(end, scan, board) for end in (0, 1))
         if t1 is None or t2 is None:
             return

@@ -1,22 +1,26 @@
 """Turns a scan into what is known of one compressor: its status, its duty and its discharge.
 
-Status and duty never depend on a discharge reading.
+Status and duty never depend on a discharge reading, but for the one from which a machine with no
+curves gets its first map.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from twin.compressor.duty import Duty
+from twin.compressor.duty import Doubt, Duty
 from twin.compressor.instruments import find_instruments, mass_flow
-from twin.hydraulics.machine_map import fit_map
-from twin.model import Board, Snapshot
+from twin.gas import Gas
+from twin.hydraulics.compression import polytropic_head
+from twin.hydraulics.machine_map import CompressorMap, fit_map, outline_map
+from twin.model import Board
 from twin.scan import Scan
 from twin.sensors.repeats import SHORTEST_FREEZE, Repeats
 from twin.site import Site
 from twin.site.compressor import Compressor
+from twin.snapshots import Lasting, kept
 
 Status = Literal["running", "starting", "no_flow", "stopped", "unknown"]
 
@@ -28,6 +32,23 @@ _SETTLING = 300.0
 _BRIDGED = 300.0
 _STUCK_REPEATS = 8
 _GIVEN = ("p1", "t1", "flow", "speed")
+# About how far a flow and a speed move unseen while their signals are frozen.
+_FROZEN = Doubt(flow=0.05, speed=0.04)
+# A machine with no curves is taken to be at work from this pressure ratio on.
+_WORKING_RATIO = 1.05
+
+
+class Outline(NamedTuple):
+    """Actual flow, speed and head at the first duty of a machine that has no curves."""
+
+    flow: float
+    speed: float
+    head: float
+
+
+def fingerprint_of(machine: Compressor) -> str:
+    """Changes with the curves, so that nothing learnt on one map is used on another."""
+    return fit_map(machine.curves).fingerprint if machine.curves else "no curves"
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,69 +70,121 @@ class Observation:
     """As it came, believable or not."""
     frozen: bool = False
     """A lively speed, flow or suction signal has stood still, so the duty may be out of date."""
+    complete: bool = False
+    """It is sound, and the suction temperature is not a guess for a thermometer yet to read."""
+    head: float | None = None
+    """As measured, also where the meter shows no flow."""
 
 
-class Observer:
-    """Needs a machine whose speed is measured or fixed, and its curves.
+class Observer(Lasting):
+    """Needs a machine that `can_follow` accepts."""
 
-    With `lenient`, a suction thermometer counts only from its first reading. That suits a backtest,
-    but not a baseline or stored weights, which would be wrong once it did read.
-    """
+    _repeats: dict[str, Repeats] = kept()
+    _recent: dict[str, list[float]] = kept()
+    _slow_at: float = kept()
+    _standing: list[float] = kept()
+    outline: Outline | None = kept()
+    _credit: int = kept()
 
-    def __init__(self, site: Site, machine: Compressor, *, lenient: bool = False) -> None:
-        self._machine, self._lenient = machine, lenient
-        self.curves = fit_map(machine.curves)
+    def __init__(self, site: Site, machine: Compressor) -> None:
+        self._machine = machine
+        self.outline, self._credit = None, 0
+        self.curves: CompressorMap | None = None
+        self.after_restore()
         self.sensors = find_instruments(site, machine)
         self._suction = site.node_index[machine.from_node]
         self._link = site.link_index[machine.id]
         suction = site.nodes[self._suction]
         self._held_pressure = suction.pressure
         self._usual_temperature = suction.temperature or site.gas.temperature
-        lowest = min(self.curves.speeds[0], machine.min_speed or math.inf)
-        self._working_speed = min(_WORKING_SPEED * lowest, self.curves.rated_speed / 2)
-        self._recent: dict[str, list[float]] = {}
+        self._recent = {}
         self._repeats = {s.id: Repeats() for name in _GIVEN for s in self.sensors[name][:1]}
         self._slow_at = -math.inf
         self._standing = [0.0] * 4
 
+    def after_restore(self) -> None:
+        if self._machine.curves:
+            self.curves = fit_map(self._machine.curves)
+        elif self.outline:
+            self.curves = outline_map(*self.outline, self._machine.efficiency)
+
     @staticmethod
     def can_follow(site: Site, machine: Compressor) -> bool:
+        """It needs a known speed, and either curves or the sensors to learn them from."""
         fixed = machine.min_speed and machine.min_speed == machine.max_speed
-        return bool(machine.curves and (fixed or site.sensors_at(machine.id, "speed")))
+        if machine.type != "centrifugal" or not (fixed or site.sensors_at(machine.id, "speed")):
+            return False
+        sensors = find_instruments(site, machine)
+        return bool(machine.curves or (sensors["p1"] and sensors["p2"] and sensors["flow"]))
 
-    def observe(self, scan: Scan, board: Board) -> Observation:
+    def observe(self, scan: Scan, board: Board, gas: Gas) -> Observation:
         speed = self._best("speed", scan, board)
         if not self.sensors["speed"]:
             speed = self._machine.max_speed
-        if speed is None or speed > 2 * self.curves.rated_speed:
+        if speed is None or (not self._machine.curves and self._outlined(scan, board, gas, speed)):
             return Observation("unknown")
-        if speed < self._working_speed:
+        if not (curves := self.curves) or speed > 2 * curves.rated_speed:
+            return Observation("unknown")
+        lowest = min(curves.speeds[0], self._machine.min_speed or math.inf)
+        if speed < min(_WORKING_SPEED * lowest, curves.rated_speed / 2):
             self._slow_at = scan.time
-            turning = speed > _STOPPED * self.curves.rated_speed
+            turning = speed > _STOPPED * curves.rated_speed
             return Observation("starting" if turning else "stopped", speed)
         p1, t1 = self._suction_state(scan, board)
-        flow = self._flow(scan, board, p1, t1) if p1 else None
+        flow = self._flow(scan, board, gas, p1, t1) if p1 else None
         if not p1 or flow is None:
             return Observation("unknown", speed)
         settled = scan.time - self._slow_at > _SETTLING
-        if flow < _NO_FLOW * self.curves.surge_flow(speed):
+        reading, t2 = self._own("p2", scan, board), self._own("t2", scan, board)
+        head = None
+        if reading and reading > p1 and Duty.is_possible(curves, gas, p1, t1, 0.0, speed):
+            head = polytropic_head(gas, p1, t1, reading, curves.efficiency(flow, speed))
+        if flow < _NO_FLOW * curves.surge_flow(speed):
             if not self.sensors["speed"]:
                 self._slow_at = scan.time
                 return Observation("stopped")
-            return Observation("no_flow" if settled else "starting", speed, flow)
-        if not Duty.is_possible(self.curves, board.gas, p1, t1, flow, speed):
+            return Observation("no_flow" if settled else "starting", speed, flow, head=head)
+        if not Duty.is_possible(curves, gas, p1, t1, flow, speed):
             return Observation("unknown", speed)
-        duty = Duty(self.curves, board.gas, p1, t1, flow, speed)
-        reading, t2 = self._own("p2", scan, board), self._own("t2", scan, board)
-        p2 = (
-            reading
-            if reading and reading > p1 and not self._stuck(scan.time, reading, duty)
-            else None
-        )
-        sound = settled and p2 is not None and self._all_fresh(scan, board)
-        frozen = self._any_frozen(scan)
+        duty = Duty(curves, gas, p1, t1, flow, speed, self._flow_noise(scan))
+        p2 = reading if reading and head and not self._stuck(scan.time, reading, duty) else None
+        frozen = self._frozen(scan)
+        duty.doubt = Doubt(_FROZEN.flow * ("flow" in frozen), _FROZEN.speed * ("speed" in frozen))
+        stale = self._stale(scan, board) if settled and p2 else {"p2"}
+        # A thermometer that has never read is as good as none.
+        unread = {"t1"} if "t1" in stale and self.sensors["t1"][0].id not in self._recent else set()
         status: Status = "running" if settled else "starting"
-        return Observation(status, speed, flow, duty, p2, t2, sound, reading, frozen)
+        sound, complete = stale <= unread, not stale
+        return Observation(
+            status, speed, flow, duty, p2, t2, sound, reading, bool(frozen), complete, p2 and head
+        )
+
+    def _outlined(self, scan: Scan, board: Board, gas: Gas, speed: float) -> bool:
+        """Draws a first map through this scan's duty, if the machine is at work and needs one.
+
+        It needs another if it has run far off the first for longer than it ran near it, as when
+        it was first seen warming up.
+        """
+        p1, t1 = self._suction_state(scan, board)
+        flow = self._flow(scan, board, gas, p1, t1) if p1 else None
+        p2 = self._own("p2", scan, board)
+        if not (p1 and p2 and flow) or min(flow, speed) <= 0 or p2 < _WORKING_RATIO * p1:
+            return False
+        if outline := self.outline:
+            place = flow / outline.flow * outline.speed / speed
+            near = 0.5 < place < 1.5 and 0.6 < speed / outline.speed < 1.5
+            self._credit += 1 if near else -1
+            if self._credit >= 0:
+                return False
+        head = polytropic_head(gas, p1, t1, p2, self._machine.efficiency)
+        self.outline, self._credit = Outline(flow, speed, head), 0
+        self.after_restore()
+        return True
+
+    def take_outline(self, outline: Outline | None, samples: int) -> None:
+        """Takes the first map on which weights were trained, over this many samples."""
+        self.outline, self._credit = outline, samples
+        self.after_restore()
 
     def _own(self, quantity: str, scan: Scan, board: Board) -> float | None:
         sensors = self.sensors[quantity]
@@ -119,13 +192,17 @@ class Observer:
             return None
         return scan.values.get(sensors[0].id)
 
-    def _all_fresh(self, scan: Scan, board: Board) -> bool:
-        needed = ["p1", "flow", *(name for name in ("t1", "speed") if self.sensors[name])]
-        if self._lenient and "t1" in needed and self.sensors["t1"][0].id not in self._recent:
-            needed.remove("t1")
-        return self.sensors["p2"][0].id not in scan.held and all(
-            self._own(name, scan, board) is not None for name in needed
-        )
+    def _stale(self, scan: Scan, board: Board) -> set[str]:
+        """The quantities that have sensors of their own and no reading to learn from."""
+        stale = {n for n in _GIVEN if self._own(n, scan, board) is None}
+        stale -= {name for name in ("t1", "speed") if not self.sensors[name]}
+        return stale | ({"p2"} if self.sensors["p2"][0].id in scan.held else set())
+
+    def _flow_noise(self, scan: Scan) -> float:
+        for meter in self.sensors["flow"]:
+            if value := scan.values.get(meter.id):
+                return meter.noise(value) / abs(value)
+        return 0.0
 
     def _reading(self, sensor: str, scan: Scan, board: Board) -> float | None:
         if sensor in board.faulty_sensors:
@@ -159,20 +236,20 @@ class Observer:
             t1 = max(known)[1] if known else self._usual_temperature
         return p1, t1
 
-    def _flow(self, scan: Scan, board: Board, p1: float, t1: float) -> float | None:
-        density = board.gas.density(p1, t1)
+    def _flow(self, scan: Scan, board: Board, gas: Gas, p1: float, t1: float) -> float | None:
+        density = gas.density(p1, t1)
         for meter in self.sensors["flow"]:
             if (value := self._reading(meter.id, scan, board)) is not None:
-                return mass_flow(meter, value, board.gas, density) / density
+                return mass_flow(meter, value, gas, density) / density
         if board.network and self._ask_network("flow", board):
             return float(board.network.state.flow[self._link]) / density
         return None
 
-    def _any_frozen(self, scan: Scan) -> bool:
+    def _frozen(self, scan: Scan) -> set[str]:
         for sensor, repeats in self._repeats.items():
             if sensor in scan.values and sensor not in scan.held:
                 repeats.add(scan.time, scan.values[sensor])
-        return any(repeats.frozen for repeats in self._repeats.values())
+        return {n for n in _GIVEN for s in self.sensors[n][:1] if self._repeats[s.id].frozen}
 
     def _stuck(self, time: float, p2: float, duty: Duty) -> bool:
         """Whether the reading has long stood still while the duty says that it must move."""
@@ -183,17 +260,3 @@ class Observer:
         moved = abs(duty.p2 - expected) > 4 * self.sensors["p2"][0].noise(p2)
         self._standing = [value, count + 1, since, math.inf if moved else expected]
         return moved and count + 1 >= _STUCK_REPEATS and time - since >= SHORTEST_FREEZE
-
-    def snapshot(self) -> Snapshot:
-        return {
-            "repeats": {name: repeats.snapshot() for name, repeats in self._repeats.items()},
-            "recent": dict(self._recent),
-            "slow_at": self._slow_at,
-            "standing": self._standing,
-        }
-
-    def restore(self, snapshot: Snapshot) -> None:
-        for name in self._repeats.keys() & snapshot["repeats"].keys():
-            self._repeats[name].restore(snapshot["repeats"][name])
-        self._recent = dict(snapshot["recent"])
-        self._slow_at, self._standing = snapshot["slow_at"], snapshot["standing"]

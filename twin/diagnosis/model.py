@@ -36,6 +36,7 @@ class NetworkModel:
 
     def step(self, scan: Scan, board: Board) -> Sequence[Finding]:
         network, last = self._network, self._tracker.belief
+        network.hydraulics.use_maps(board.maps)
         framed = self._framer.take(scan, board, last.state if last else self._open_loop.state)
         frame = framed.frame
         belief = self._track(framed) if network.filtered else None

@@ -109,7 +109,11 @@ def look_ahead(
     if late := [change.text for change in waiting if change.time >= horizon]:
         raise InputError(f"change {late[0]!r} comes after the horizon, {duration_text(horizon)}")
     cells = _cells(site, network)
-    run = Run(Hydraulics(estimator.site, estimator.gas, cells=cells), network.state, network.inputs)
+    run = Run(
+        Hydraulics(estimator.site, estimator.gas, cells=cells).use_maps(estimator.maps),
+        network.state,
+        network.inputs,
+    )
     for time in _step_ends(horizon, waiting):
         while waiting and waiting[0].time < time:
             waiting.pop(0).apply(run.inputs)

@@ -59,7 +59,7 @@ class LimitWatch(Lasting):
         estimator, state = network.hydraulics, network.state
         if self._solver is None or not np.array_equal(self._solver.grid.counts, state.grid.counts):
             self._solver = Hydraulics(estimator.site, estimator.gas, cells=state.grid.counts)
-        run = Run(self._solver, state, network.inputs)
+        run = Run(self._solver.use_maps(estimator.maps), state, network.inputs)
         for time in (_STEP_ENDS * self._site.forecast.horizon).tolist():
             run.advance(time)
         return find_crossings(self._limits, np.array(run.times), run.pressure())

@@ -132,6 +132,25 @@ def fit_map(curves: tuple[CurvePoint, ...]) -> CompressorMap:
     )
 
 
+def outline_map(flow: float, speed: float, head: float, efficiency: float) -> CompressorMap:
+    """A typical centrifugal map through one duty, for a machine that has no curves.
+
+    Head falls half as fast as flow rises there. The ends are a guess, and no limits to warn on.
+    """
+    return CompressorMap(
+        rated_speed=speed,
+        head_coefficients=(1.25 * head, 0.0, -0.25 * head / flow**2),
+        efficiency_coefficients=(efficiency, 0.0, 0.0, 0.0),
+        speeds=(speed,),
+        surge_flows=(0.6 * flow,),
+        choke_flows=(1.4 * flow,),
+        misfit=0.0,
+        worst_point=CurvePoint(speed, flow, head, efficiency),
+        middle_flow=flow,
+        fingerprint="",
+    )
+
+
 def _fingerprint(curves: tuple[CurvePoint, ...]) -> str:
     text = " ".join(f"{number:.5g}" for point in sorted(curves) for number in point)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -9,7 +9,7 @@ import numpy as np
 
 from twin.hydraulics.ground import layers_of
 from twin.hydraulics.kernel import SOLIDS, Kind
-from twin.hydraulics.machine_map import fit_map
+from twin.hydraulics.machine_map import CompressorMap, fit_map
 from twin.site import Compressor, Cooler, Link, Pipe, Regulator, Resistor, Valve
 
 # m = Av √(ρ Δp), and Av in m² is this times Cv (IEC 60534-1).
@@ -115,13 +115,13 @@ def exchange_row(link: Link, cells: int) -> tuple[Any, ...]:
     return *(value or 0.0 for value in cooling), 0.0, 0.0, 0.0, 0.0, 1.0
 
 
-def machine_row(compressor: Compressor) -> tuple[Any, ...]:
+def machine_row(compressor: Compressor, learnt: CompressorMap | None = None) -> tuple[Any, ...]:
     if not compressor.curves:
         swept = compressor.displacement or 0.0
         speeds = 0.0, (compressor.max_speed or 0.0) if swept else 0.0
         no_map = 0.0, 0.0, 0.0, *speeds, 0.0, 0.0, compressor.efficiency, 0.0, 0.0, 0.0
         return *no_map, swept, compressor.clearance, compressor.bypass, False
-    fitted = fit_map(compressor.curves)
+    fitted = learnt or fit_map(compressor.curves)
     return (
         *fitted.head_coefficients,
         fitted.rated_speed,

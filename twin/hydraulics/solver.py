@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,15 +20,16 @@ from twin.hydraulics.grid import Grid
 from twin.hydraulics.inputs import Inputs
 from twin.hydraulics.kernel import STAGE, Newton, Pattern, Tangent
 from twin.hydraulics.linearisation import Linearisation
+from twin.hydraulics.machine_map import CompressorMap
 from twin.hydraulics.ordering import lay_out
-from twin.hydraulics.records import run_by
+from twin.hydraulics.records import machine_row, run_by
 from twin.hydraulics.regrid import regrid
 from twin.hydraulics.sizing import cell_counts, scales, usual_cell_length
 from twin.hydraulics.state import State
 from twin.hydraulics.supervisor import Supervisor
 from twin.hydraulics.topology import Topology, switches
 from twin.hydraulics.transport import Carried, Transport
-from twin.site import Site
+from twin.site import Compressor, Site
 
 # Over a longer step, heat and gas are carried again, by the new flows.
 _LONG_STEP = 300.0
@@ -72,6 +73,7 @@ class Hydraulics:
         self._transport = Transport(grid, self._newton, blends, self._inputs)
         self._no_drag, self._no_leak = grid.drag_by_element(()), grid.leak_by_point(())
         self._supervisor = Supervisor(grid, automatic=automatic)
+        self.maps: dict[str, CompressorMap] = {}
         self._topologies: dict[bytes, Topology] = {}
 
     def __reduce__(self) -> tuple[Callable[..., Hydraulics], tuple[Site, Gas]]:
@@ -84,6 +86,17 @@ class Hydraulics:
     def inputs(self) -> Inputs:
         """The values of the site file, in a copy of your own."""
         return self._inputs.copy()
+
+    def use_maps(self, maps: Mapping[str, CompressorMap]) -> Hydraulics:
+        """Runs these compressors on these maps from now on, and the others on their curves."""
+        for name in maps.keys() | self.maps.keys():
+            if maps.get(name) is not self.maps.get(name):
+                index, elements = self.site.link_index[name], self.grid.elements
+                row = elements["machine"][elements["link"] == index].max()
+                machine = cast(Compressor, self.site.links[index])
+                self.grid.machines[row] = machine_row(machine, maps.get(name))
+        self.maps = dict(maps)
+        return self
 
     @cached_property
     def stored(self) -> np.ndarray:
@@ -98,7 +111,7 @@ class Hydraulics:
         """The steady state. A `guess` makes it quicker, and gives shut-in parts their pressure."""
         inputs = inputs or self._inputs
         if self._whole_pipes and (inputs.leaks or inputs.restrictions or inputs.holes):
-            return self._finer.steady(inputs, guess)
+            return self._finer.use_maps(self.maps).steady(inputs, guess)
         if self._supervisor.is_needed:
             return self._supervisor.steady(self._steady, inputs, guess)
         return self._steady(inputs, guess)
@@ -135,7 +148,7 @@ class Hydraulics:
         if not dt > 0:
             raise InputError(f"a step must be longer than zero, not {dt} s")
         if self._whole_pipes:
-            return self._finer.step(state, inputs, dt)
+            return self._finer.use_maps(self.maps).step(state, inputs, dt)
         if self._supervisor.is_needed:
             return self._supervisor.step(lambda i, _: self._step(state, i, dt), state, inputs, dt)
         return self._step(state, inputs, dt)
@@ -191,7 +204,7 @@ class Hydraulics:
     def linearise(self, before: State, after: State, inputs: Inputs, dt: float) -> Linearisation:
         """The derivatives of a step from `before` to `after`, or of a steady state (dt = inf)."""
         if self._whole_pipes and after.grid.points > after.grid.nodes:
-            return self._finer.linearise(before, after, inputs, dt)
+            return self._finer.use_maps(self.maps).linearise(before, after, inputs, dt)
         self._load(inputs)
         self._transport.hold(self._on_grid(after, inputs), dt)
         tangent = Tangent(self._newton, after.x, after.temperatures, dt, after.order == 2)

@@ -1,36 +1,44 @@
-"""Trains a compressor's network in torch, from recorded scans."""
+"""Trains a compressor's hybrid model on recorded scans.
+
+The running twin sees each sample once. Here the BPNN is first fitted to the whole history at once,
+for the least error in blind stretches. The hybrid then starts from that network and goes through
+the history in order, which gives it its levels, its uncertainty and its record.
+"""
 
 from __future__ import annotations
 
 import math
-from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.compressor.hybrid.bpnn import INPUTS, OUTPUT_SCALE, OUTPUTS, Bpnn, Examples, layers
-from twin.compressor.hybrid.memory import Memory
+from twin.compressor.duty import Duty
+from twin.compressor.hybrid.learnt_map import usual_map
+from twin.compressor.hybrid.model import EFFICIENCY, HEAD, Hybrid
 from twin.compressor.hybrid.weights import Weights, WeightStore
-from twin.compressor.observer import Observation, Observer
-from twin.errors import InputError
-from twin.gas import make_gas
-from twin.hydraulics.supplies import Supplies
-from twin.model import Board
-from twin.scan import Scan
-from twin.site import Site
-from twin.site.compressor import Compressor
-from twin.text import notes
+from twin.compressor.observer import Observation, Outline
+from twin.offline.blind_fit import fit_blind
+from twin.offline.replay import Replay
+from twin.scan import Row, Scan
 
-EPOCHS = 3000
+EPOCHS = 500
 LEAST_ROWS = 20
 HELD_OUT = 0.15
-_MOST_ROWS = 20_000
-_MOST_POINTS = 1000
-_L2 = 1.0
+_MOST_ROWS = 5000
+# Scans closer together say nothing new of a map. Those of a short history are all needed.
+_SPACING, _FIRST_SCANS = 60.0, 5000
 
 Progress = Callable[[str, float], None] | None
 """Is told the stage and the share of it that is done."""
+
+
+class Sample(NamedTuple):
+    time: float
+    duty: Duty
+    p2: float
+    t2: float | None
 
 
 class Training(NamedTuple):
@@ -42,107 +50,96 @@ class Training(NamedTuple):
     new_error: float | None = None
     version: int | None = None
     """None if nothing was stored."""
+    map: Row | None = None
+    """The learnt map and its reach."""
 
 
-def observers_of(site: Site, *, lenient: bool = False) -> dict[str, Observer]:
-    """One for each compressor whose discharge pressure can be predicted and checked."""
-    observers = {
-        link.id: observer
-        for link in site.links
-        if isinstance(link, Compressor) and Observer.can_follow(site, link)
-        if (observer := Observer(site, link, lenient=lenient)).sensors["flow"]
-        if observer.sensors["p1"] and observer.sensors["p2"]
-    }
-    if not observers:
-        raise InputError(
-            f"{site.name} has no compressor to model: one needs curves, and sensors for its "
-            "speed, its flow and the pressure at both ends"
-        )
-    return observers
+class _Gatherer:
+    """Keeps a machine's sound samples, evenly thinned where there are too many."""
+
+    def __init__(self) -> None:
+        self.samples: list[Sample] = []
+        self._seen, self._every = 0, 1
+
+    def __call__(self, time: float, seen: Observation, hybrid: Hybrid) -> None:
+        if not (seen.complete and seen.duty and seen.p2):
+            return
+        if self.samples and self.samples[-1].duty.curves != seen.duty.curves:
+            self.samples = []
+        if not self._seen % self._every:
+            self.samples.append(Sample(time, seen.duty, seen.p2, seen.t2))
+        self._seen += 1
+        if len(self.samples) > _MOST_ROWS:
+            self.samples, self._every = self.samples[::2], 2 * self._every
 
 
-def observe_history(
-    site: Site, observers: dict[str, Observer], scans: Iterable[Scan]
-) -> Iterator[tuple[Scan, str, Observation]]:
-    """Each compressor on each scan, as the live model would see it."""
-    gas, board = Supplies(site), Board(make_gas(site.gas))
-    read: set[str] = set()
-    for scan in scans:
-        read.update(scan.values)
-        gas.step(scan, board)
-        for name, observer in observers.items():
-            yield scan, name, observer.observe(scan, board)
-    for name, observer in observers.items():
-        own = (sensors[0].id for sensors in observer.sensors.values() if sensors)
-        if unread := [sensor for sensor in own if sensor not in read]:
-            notes.warning(f"compressor {name} has no good reading from {', '.join(unread)}")
+def gather(replay: Replay, scans: Iterable[Scan]) -> dict[str, list[Sample]]:
+    """By compressor, the samples that the live twin would have learnt from."""
+    return {name: each.samples for name, each in replay.run(_spaced(scans), _Gatherer).items()}
 
 
-def gather_rows(
-    site: Site, observers: dict[str, Observer], scans: Iterable[Scan]
-) -> dict[str, np.ndarray]:
-    """By compressor: a row of network inputs and measured corrections for each sound sample."""
-    rows = {name: array("d") for name in observers}
-    for _, name, seen in observe_history(site, observers, scans):
-        if seen.sound and seen.duty and seen.p2:
-            rows[name].extend([*seen.duty.inputs, *seen.duty.corrections(seen.p2, seen.t2)])
-    return {name: np.array(values).reshape(-1, INPUTS + OUTPUTS) for name, values in rows.items()}
+def _spaced(scans: Iterable[Scan]) -> Iterator[Scan]:
+    last = -math.inf
+    for number, scan in enumerate(scans):
+        if number < _FIRST_SCANS or scan.time - last >= _SPACING:
+            last = scan.time
+            yield scan
 
 
 def train(
-    rows: np.ndarray, store: WeightStore, epochs: int, progress: Progress = None, name: str = ""
+    samples: Sequence[Sample],
+    outline: Outline | None,
+    store: WeightStore,
+    epochs: int,
+    progress: Progress = None,
+    name: str = "",
 ) -> Training:
-    """Stores new weights if they beat both physics and the stored ones on the latest rows."""
-    if len(rows) < LEAST_ROWS:
-        return Training(len(rows))
+    """Stores new weights if, blind on the latest rows, they beat physics and the stored ones."""
+    if len(samples) < LEAST_ROWS:
+        return Training(len(samples))
+    split = int(len(samples) * (1 - HELD_OUT))
+    earlier, latest = samples[:split], samples[split:]
+    hybrid = fit(earlier, epochs, progress and partial(progress, f"training {name}"))
     stored = store.latest()
-    split = int(len(rows) * (1 - HELD_OUT))
-    weights = fit(rows[:split], epochs, progress, name)
-    latest = _thinned(rows[split:])
-
-    def error(weights: Weights | None) -> float:
-        guess = [weights.corrections(row[:INPUTS])[0] if weights else 0.0 for row in latest]
-        return float(np.abs(latest[:, INPUTS] - guess).mean())
-
-    physics, new = error(None), error(weights)
-    old = error(stored) if stored else None
-    better = new < min(physics, math.inf if old is None else old)
-    return Training(len(rows), physics, old, new, store.add(weights) if better else None)
+    physics, new = head_error(None, latest), head_error(hybrid, latest)
+    old = head_error(stored.hybrid, latest) if stored and stored.outline == outline else None
+    if new >= min(physics, math.inf if old is None else old):
+        return Training(len(samples), physics, old, new)
+    for sample in latest:
+        hybrid.learn(*sample)
+    fields = usual_map(hybrid, latest[-1].duty.curves, latest[-1].duty.gas)
+    version = store.add(Weights(hybrid, outline, fields))
+    return Training(len(samples), physics, old, new, version, fields)
 
 
-def fit(rows: np.ndarray, epochs: int, progress: Progress = None, name: str = "") -> Weights:
-    """The network for these rows. Samples at one duty are averaged first, as they are online."""
-    points, kept = Memory(capacity=_MOST_POINTS), Memory()
-    for row in _thinned(rows):
-        points.add(row[:INPUTS], row[INPUTS:])
-        kept.add(row[:INPUTS], row[INPUTS:])
-    return Weights(_descend(points.examples(), epochs, progress, name), kept)
+def fit(
+    samples: Sequence[Sample], epochs: int, progress: Callable[[float], None] | None = None
+) -> Hybrid:
+    hybrid = Hybrid()
+    trusted = [sample for sample in samples if not any(sample.duty.doubt)] or samples
+    times = np.array([sample.time for sample in trusted])
+    inputs = np.array([sample.duty.inputs for sample in trusted])
+    targets = np.array([sample.duty.corrections(sample.p2, sample.t2) for sample in trusted])
+    bands = np.median([sample.duty.bands for sample in trusted], axis=0)
 
-
-def _thinned(rows: np.ndarray) -> np.ndarray:
-    return rows[:: math.ceil(len(rows) / _MOST_ROWS)]
-
-
-def _descend(examples: Examples, epochs: int, progress: Progress, name: str) -> Bpnn:
-    """Adam on squared error plus L2. An error beyond 5 % counts linearly: it is a wild point."""
-    import torch
-
-    torch.set_num_threads(1)
-    centre = np.median(examples.inputs, axis=0)
-    inputs = torch.tensor(examples.inputs - centre)
-    targets, weights = torch.tensor(examples.targets / OUTPUT_SCALE), torch.tensor(examples.weights)
-    parameters = torch.tensor(Bpnn.untrained(centre).parameters, requires_grad=True)
-    optimiser = torch.optim.Adam([parameters], lr=0.02)
-    for epoch in range(epochs):
-        optimiser.zero_grad()
-        w1, b1, w2, b2 = layers(parameters)
-        outputs = torch.sigmoid(inputs @ w1 + b1) @ w2 + b2
-        errors = torch.nn.functional.huber_loss(outputs, targets, reduction="none")
-        # The worse the fit can be made, the less the data may pull the weights from zero.
-        noise = (errors * weights).sum().item() / weights.sum().item() + 1e-4
-        penalty = _L2 * noise * parameters[:-OUTPUTS].square().sum()
-        ((errors * weights).sum() + penalty).backward()
-        optimiser.step()
+    def told(done: int, share: float) -> None:
         if progress:
-            progress(f"training {name}", (epoch + 1) / epochs)
-    return Bpnn(parameters.detach().numpy(), centre)
+            progress((done + share) / 2)
+
+    for column, index in enumerate((HEAD, EFFICIENCY)):
+        known = np.isfinite(targets[:, column])
+        if known.sum() >= LEAST_ROWS / 2:
+            rows = times[known], inputs[known], targets[known, column]
+            fit_blind(hybrid.learners[index], *rows, bands, epochs, partial(told, column))
+    for sample in samples:
+        hybrid.learn(*sample)
+    return hybrid
+
+
+def head_error(hybrid: Hybrid | None, samples: Sequence[Sample]) -> float:
+    """The mean error of the learnt map, or of the maker's, as a share of the middle head."""
+    misses = [
+        duty.corrections(p2, None)[0] - (hybrid.on_map(time, duty.inputs)[0] if hybrid else 0.0)
+        for time, duty, p2, _ in samples
+    ]
+    return float(np.abs(misses).mean())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from twin.model import Snapshot
+from twin.snapshots import Lasting, kept
 
 _CHANCE = 0.003
 _MEMORY = 0.98
@@ -12,8 +13,15 @@ SHORTEST_FREEZE = 900.0
 """A historian that stores only changes can hold a sound value for minutes."""
 
 
-class Repeats:
+class Repeats(Lasting):
     """A signal is frozen when it has repeated itself for longer than its past makes likely."""
+
+    _value: float = kept()
+    _run: int = kept()
+    _changed_at: float = kept()
+    _seen_at: float = kept()
+    _repeated: float = kept()
+    _samples: float = kept()
 
     def __init__(self) -> None:
         self._value = math.nan
@@ -37,12 +45,6 @@ class Repeats:
         self._samples = _MEMORY * self._samples + run + 1
         self._value, self._run, self._changed_at, self._seen_at = value, 0, time, time
 
-    def snapshot(self) -> Snapshot:
-        return {
-            "run": [self._value, self._run, self._changed_at, self._seen_at],
-            "past": [self._repeated, self._samples],
-        }
-
-    def restore(self, snapshot: Snapshot) -> None:
-        self._value, self._run, self._changed_at, self._seen_at = snapshot["run"]
-        self._repeated, self._samples = snapshot["past"]
+    def from_version_1(self, old: Snapshot) -> Snapshot:
+        names = "value", "run", "changed_at", "seen_at", "repeated", "samples"
+        return dict(zip(names, [*old["run"], *old["past"]], strict=True))

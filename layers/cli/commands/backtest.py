@@ -20,13 +20,23 @@ from twin.files.csv_out import write_csv
 from twin.files.history.reader import read_scans
 from twin.files.site_file import load_site
 from twin.files.tables.options import TableOptions
-from twin.offline.backtest import METHODS, SCORED_SHARE, add_frozen, predict_history, score
+from twin.offline.backtest import (
+    BLIND_METHODS,
+    METHODS,
+    SCORED_SHARE,
+    STRETCHES,
+    predict_history,
+    score,
+    score_blind,
+)
 from twin.site import Site
 from twin.times import find_zone
 
 _PRESSURES = ("measured", "physics", "hybrid", "low", "high", "last_value", "frozen", "tracker")
 _TEMPERATURES = ("measured_k", "physics_k", "hybrid_k")
-_FLAGS = ("extrapolating", "scored")
+_FLAGS = ("extrapolating", "scored", "unseen")
+_BLIND = tuple(f"{name}_{stretch}" for stretch in STRETCHES for name in ("hybrid", "low", "high"))
+_TRIALS = {"1h": "1 h", "24h": "24 h", "7d": "7 days", "unseen": "new duties"}
 
 
 @with_history_options
@@ -42,7 +52,7 @@ def command(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Predict each row's discharge before learning from it, and compare the methods."""
+    """Score the twin's discharge pressure one scan ahead and blind, beside simpler methods."""
     site = load_site(source)
     for output in (predictions, plot):
         if output and output.exists() and file.exists() and output.samefile(file):
@@ -50,40 +60,50 @@ def command(
     results = predict_history(site, read_scans(file, site, options))
     if not any(map(len, results.values())):
         raise InputError(f"{file}: there is no row with a compressor at working speed and flow")
-    add_frozen(results, options.progress)
     if predictions:
         header = ["time", "compressor", *(f"{name}_pa" for name in _PRESSURES)]
         rows = heapq.merge(*(_rows(site, *each) for each in results.items()), key=lambda r: r[0])
-        write_csv(predictions, [*header, *_TEMPERATURES, *_FLAGS], (row[1:] for row in rows))
-    scored = {name: records[records["scored"] > 0] for name, records in results.items()}
+        write_csv(
+            predictions,
+            [*header, *_TEMPERATURES, *_FLAGS, *(f"{name}_pa" for name in _BLIND)],
+            (row[1:] for row in rows),
+        )
     if plot:
-        _draw(site, scored, plot)
-    scores = {name: {"rows": len(results[name]), **score(scored[name])} for name in results}
-    overall = score(np.concatenate(list(scored.values())))
+        _draw(site, results, plot)
+    scores = {name: {"rows": len(each), **_scores(each)} for name, each in results.items()}
+    overall = _scores(np.concatenate(list(results.values())))
     if as_json:
         print_json({"site": site.name, "compressors": scores, "overall": overall})
     else:
         _print_scores(site, [*scores.items(), *([("all", overall)] if len(scores) > 1 else [])])
 
 
+def _scores(records: np.ndarray) -> dict[str, Any]:
+    return {**score(records[records["scored"] > 0]), "blind": score_blind(records)}
+
+
 def _rows(site: Site, name: str, records: np.ndarray) -> Iterator[list[Any]]:
     """The rows of the predictions file, each led by its time in seconds to sort on."""
     zone = find_zone(site.timezone)
     for record in records:
-        numbers = (float(record[column]) for column in (*_PRESSURES, *_TEMPERATURES))
         yield [
             record["time"],
             datetime.fromtimestamp(record["time"], zone).isoformat(),
             name,
-            *(None if math.isnan(number) else round(number, 3) for number in numbers),
+            *(_rounded(record[column]) for column in (*_PRESSURES, *_TEMPERATURES)),
             *(int(record[flag]) for flag in _FLAGS),
+            *(_rounded(record[column]) for column in _BLIND),
         ]
 
 
-def _draw(site: Site, scored: dict[str, np.ndarray], path: Path) -> None:
+def _rounded(number: float) -> float | None:
+    return None if math.isnan(number) else round(float(number), 3)
+
+
+def _draw(site: Site, results: dict[str, np.ndarray], path: Path) -> None:
     from twin.offline.backtest_chart import draw_backtest
 
-    if not (drawn := {name: records for name, records in scored.items() if len(records)}):
+    if not (drawn := {name: each for name, each in results.items() if each["scored"].any()}):
         raise InputError("there are no scored rows to draw")
     draw_backtest(site, drawn, path)
 
@@ -94,8 +114,26 @@ def _print_scores(site: Site, scores: list[tuple[str, dict[str, Any]]]) -> None:
             "-" if error is None else show(site, measures, float(f"{error:.3g}"), difference=True)
         )
 
+    def held(row: dict[str, Any]) -> str:
+        return "-" if row["coverage"] is None else f"{100 * row['coverage']:.0f} %"
+
     print_table(
-        f"Discharge pressure: mean absolute error on the last {100 * SCORED_SHARE:g} % of the rows",
+        f"Discharge pressure, blind: mean absolute error on the last {100 * SCORED_SHARE:g} % of "
+        "the rows, and on all at new duties",
+        ("compressor", "blind for", "rows", *BLIND_METHODS.values(), "inside the interval"),
+        (
+            (
+                *(name, _TRIALS[trial], row["scored"]),
+                *(cell("pressure", row[f"{method}_pa"]) for method in BLIND_METHODS),
+                held(row),
+            )
+            for name, each in scores
+            for trial, row in each["blind"].items()
+        ),
+    )
+    print()
+    print_table(
+        "One scan ahead",
         ("compressor", "rows", *METHODS.values()),
         (
             (name, row["scored"], *(cell("pressure", row[f"{method}_pa"]) for method in METHODS))
@@ -104,12 +142,12 @@ def _print_scores(site: Site, scores: list[tuple[str, dict[str, Any]]]) -> None:
     )
     print()
     print_table(
-        "Pressure interval, and error in discharge temperature",
+        "One scan ahead: the pressure interval, and the error in discharge temperature",
         ("compressor", "inside the 90 % interval", "physics", "full hybrid"),
         (
             (
                 name,
-                "-" if row["coverage"] is None else f"{100 * row['coverage']:.0f} %",
+                held(row),
                 *(cell("temperature", row[f"{method}_k"]) for method in ("physics", "hybrid")),
             )
             for name, row in scores

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from layers.cli.common import JsonOption, SiteArgument, print_json, print_table
+from layers.data.data_dir import DEFAULT_DATA_DIR, site_folder
 from twin.compressor.dispatch.advice import Json, Present, advise, parallel_groups, planned_point
+from twin.compressor.hybrid.weights import WeightStore
 from twin.display import show
 from twin.errors import InputError, Problem
 from twin.files.site_file import load_site
 from twin.gas import make_gas
-from twin.site import Site
+from twin.site import Compressor, Site
 from twin.site.gas import COLDEST, HOTTEST
 
 _FLAGS = {
@@ -21,7 +24,7 @@ _FLAGS = {
     "t1": ("--suction-temperature", "temperature"),
     "p2": ("--discharge-pressure", "pressure"),
 }
-_COLUMNS = ("", "compressor", "rpm", "flow", "kW", "efficiency", "surge margin", "discharge")
+_COLUMNS = ("", "compressor", "rpm", "flow", "power", "efficiency", "surge margin", "discharge")
 
 
 def command(
@@ -34,8 +37,11 @@ def command(
         list[str] | None, typer.Option(help="Let only this machine run. Repeatable.")
     ] = None,
     url: Annotated[
-        str | None, typer.Option(help="Take the duty and the machines' health from this twin.")
+        str | None, typer.Option(help="Take the duty and the machines' learnt maps from this twin.")
     ] = None,
+    data_dir: Annotated[
+        Path, typer.Option(help="Without --url, take the maps that twin train stored here.")
+    ] = DEFAULT_DATA_DIR,
     as_json: JsonOption = False,
 ) -> None:
     """Advise which parallel compressors to run, and how fast, for the least shaft power.
@@ -47,11 +53,11 @@ def command(
         _FLAGS, (flow, suction_pressure, suction_temperature, discharge_pressure), strict=True
     )
     changes = {name: _quantity(site, name, text) for name, text in given if text is not None}
-    groups = parallel_groups(site, compressor or ())
+    present = _live_point(site, url) if url else planned_point(site, _trained(site, data_dir))
+    groups = parallel_groups(site, compressor or (), present)
     if changes and len(groups) > 1:
         names = "; ".join(", ".join(link.id for link in group) for group in groups)
         raise InputError(f"say with --compressor which machines the duty is for: {names}")
-    present = _live_point(site, url) if url else planned_point(site)
     stations = [advise(site, group, present, changes, compressor or ()) for group in groups]
     if as_json:
         print_json({"site": site.name, "stations": stations})
@@ -75,6 +81,15 @@ def _quantity(site: Site, name: str, text: str) -> float:
     return value * make_gas(site.gas).kilograms_per(unit.dimension)
 
 
+def _trained(site: Site, data_dir: Path) -> Present:
+    folder = site_folder(data_dir, site.name) / "models"
+    return {
+        link.id: weights.fields
+        for link in site.links
+        if isinstance(link, Compressor) and (weights := WeightStore(folder, site, link).latest())
+    }
+
+
 def _live_point(site: Site, url: str) -> Present:
     from layers.cli.api_client import ApiClient, site_path
 
@@ -95,6 +110,8 @@ def _print_advice(site: Site, station: Json) -> None:
             f"to {show(site, 'pressure', duty['discharge_pa'])}"
         )
     print(title)
+    if learnt := station.get("learnt"):
+        print(f"On the learnt map of {', '.join(learnt)}.")
     machines = [
         (plan, name, machine)
         for plan in ("present", "advised")
@@ -108,7 +125,7 @@ def _print_advice(site: Site, station: Json) -> None:
     if not station["feasible"]:
         print(station["reason"])
     elif station["saving"]:
-        print(_saving(station["saving"]))
+        print(_saving(site, station["saving"]))
 
 
 def _cells(site: Site, machine: Json) -> tuple[str, ...]:
@@ -117,21 +134,21 @@ def _cells(site: Site, machine: Json) -> tuple[str, ...]:
     return (
         f"{machine['speed_rpm']:.0f}",
         show(site, "flow", machine["flow_kg_s"]),
-        f"{machine['power_w'] / 1e3:.0f}",
+        show(site, "power", machine["power_w"]),
         f"{100 * machine['efficiency']:.1f} %",
-        f"{100 * machine['surge_margin']:.0f} %",
+        "-" if machine["surge_margin"] is None else f"{100 * machine['surge_margin']:.0f} %",
         show(site, "temperature", machine["discharge_k"]),
     )
 
 
-def _saving(saving: Json) -> str:
+def _saving(site: Site, saving: Json) -> str:
     if abs(saving["share"]) < 0.001:
         return "The advice saves less than 0.1 % of the power."
     sign = 1 if saving["share"] > 0 else -1
-    text = f"{sign * saving['power_w'] / 1e3:.0f} kW ({sign * 100 * saving['share']:.1f} %)"
+    text = f"{show(site, 'power', sign * saving['power_w'])} ({sign * 100 * saving['share']:.1f} %)"
     if sign * saving["fuel_kg_s"] > 0:
         text += (
-            f", {sign * saving['fuel_kg_s'] * 3600:.0f} kg/h of fuel"
-            f" and {sign * saving['co2_kg_s'] * 3600:.0f} kg/h of CO2"
+            f", {show(site, 'fuel', sign * saving['fuel_kg_s'])} of fuel"
+            f" and {show(site, 'mass_rate', sign * saving['co2_kg_s'])} of CO2"
         )
     return f"The advice saves {text}." if sign > 0 else f"The advice takes more: {text}."

@@ -7,11 +7,13 @@ from typing import Any
 
 from twin.compressor.dispatch.optimizer import Setting, Span, Task, Unit, least_power, reachable
 from twin.compressor.energy import consumption
+from twin.compressor.hybrid.learnt_map import FIELDS, from_fields
 from twin.compressor.instruments import headers_of
 from twin.display import show
 from twin.errors import InputError
 from twin.gas import Gas, make_gas
 from twin.hydraulics import Hydraulics
+from twin.hydraulics.machine_map import fit_map
 from twin.names import did_you_mean
 from twin.site import Site
 from twin.site.compressor import Compressor
@@ -30,9 +32,16 @@ _WORDS = {
 _MOST_MACHINES = 10
 
 
-def planned_point(site: Site) -> Present:
-    """How the compressors run in the steady state of the site file."""
-    hydraulics = Hydraulics(site)
+def planned_point(site: Site, trained: Present | None = None) -> Present:
+    """How the compressors run in the steady state of the site file, on any `trained` maps."""
+    trained = trained or {}
+    maps = {
+        link.id: learnt
+        for link in site.links
+        if isinstance(link, Compressor) and link.curves
+        if (learnt := _unit(link, trained.get(link.id, {})).learnt)
+    }
+    hydraulics = Hydraulics(site).use_maps(maps)
     state = hydraulics.steady(hydraulics.inputs())
     return {
         link.id: {
@@ -40,21 +49,26 @@ def planned_point(site: Site) -> Present:
             "suction_pa": float(state.pressure[site.node_index[link.from_node]]),
             "suction_k": float(state.temperature[site.node_index[link.from_node]]),
             "discharge_pa": float(state.pressure[site.node_index[link.to_node]]),
+            **trained.get(link.id, {}),
         }
         for index, link in enumerate(site.links)
         if isinstance(link, Compressor)
     }
 
 
-def parallel_groups(site: Site, chosen: Sequence[str] = ()) -> list[list[Compressor]]:
-    """Compressors with curves that share both headers. Those of `chosen` make one group."""
+def parallel_groups(
+    site: Site, chosen: Sequence[str] = (), present: Present | None = None
+) -> list[list[Compressor]]:
+    """Compressors with curves or a learnt map that share both headers. `chosen` make one group."""
     groups: dict[object, list[Compressor]] = {}
     for link in site.links:
-        if isinstance(link, Compressor) and link.curves:
+        if isinstance(link, Compressor) and (
+            link.curves or FIELDS[0] in (present or {}).get(link.id, {})
+        ):
             groups.setdefault(headers_of(site, link), []).append(link)
     known = [link.id for group in groups.values() for link in group]
     if not known:
-        raise InputError(f"{site.name} has no compressor with curves")
+        raise InputError(f"{site.name} has no compressor with curves or a learnt map")
     for name in chosen:
         if name not in known:
             raise InputError(
@@ -84,10 +98,8 @@ def advise(
     if isinstance(task, str):
         return advice | {"reason": task}
     gas = make_gas(site.gas)
-    units = [
-        Unit(link, row.get("head_scale", 1.0), row.get("efficiency_scale", 1.0))
-        for link, row in zip(group, rows, strict=True)
-    ]
+    units = [_unit(link, row) for link, row in zip(group, rows, strict=True)]
+    advice["learnt"] = [unit.link.id for unit in units if unit.learnt]
     free = [unit for unit in units if not chosen or unit.link.id in chosen]
     if len(free) > _MOST_MACHINES:
         raise InputError(f"name at most {_MOST_MACHINES} of these compressors with --compressor")
@@ -105,6 +117,12 @@ def advise(
         saving = {name: now[name] - advised[name] for name in ("power_w", "fuel_kg_s", "co2_kg_s")}
         advice["saving"] = saving | {"share": saving["power_w"] / now["power_w"]}
     return advice
+
+
+def _unit(link: Compressor, row: Mapping[str, Any]) -> Unit:
+    if learnt := from_fields(row, fit_map(link.curves) if link.curves else None):
+        return Unit(link, learnt=learnt)
+    return Unit(link, row.get("head_scale", 1.0), row.get("efficiency_scale", 1.0))
 
 
 def _task(

@@ -17,7 +17,7 @@ import numpy as np
 from twin.compressor.energy import shaft_power
 from twin.gas import Gas
 from twin.hydraulics import compression
-from twin.hydraulics.machine_map import fit_map
+from twin.hydraulics.machine_map import CompressorMap, fit_map
 from twin.site.compressor import Compressor
 
 _SCAN_POINTS = 400
@@ -42,7 +42,7 @@ class Setting(NamedTuple):
     power: float
     efficiency: float
     t2: float
-    surge_margin: float
+    surge_margin: float | None
     broken: tuple[str, ...]
 
 
@@ -58,15 +58,23 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Unit:
-    """A compressor with curves, and how its head and efficiency compare with them."""
+    """A compressor on a `learnt` map, or else on its curves with head and efficiency scaled.
+
+    A machine with no curves has no known surge line. It is kept within the reach of its map.
+    """
 
     link: Compressor
     head_scale: float = 1.0
     efficiency_scale: float = 1.0
+    learnt: CompressorMap | None = None
+
+    @property
+    def curves(self) -> CompressorMap:
+        return self.learnt or fit_map(self.link.curves)
 
     def setting(self, gas: Gas, task: Task, flow: float) -> Setting | None:
         """The machine passing `flow` at the task's pressures, or None if no speed does that."""
-        link, curves = self.link, fit_map(self.link.curves)
+        link, curves = self.link, self.curves
         volume = flow / gas.density(task.p1, task.t1)
         efficiency, speed = link.efficiency, 0.0
         # Head depends a little on efficiency, which depends on the speed that the head needs.
@@ -77,17 +85,21 @@ class Unit:
             efficiency = self.efficiency_scale * curves.efficiency(volume, speed)
         power = shaft_power(link, flow, head, efficiency)
         t2 = compression.discharge_temperature(gas, task.p1, task.t1, task.p2, efficiency)
-        margin = curves.surge_margin(volume, speed)
-        limits = {
-            "surge margin": margin < link.min_surge_margin,
-            "choke": curves.choke_margin(volume, speed) < 0,
-            "minimum speed": speed < (link.min_speed or curves.speeds[0]),
-            "maximum speed": speed > (link.max_speed or curves.speeds[-1]),
+        margin, choked = curves.surge_margin(volume, speed), curves.choke_margin(volume, speed) < 0
+        if link.curves:
+            limits = {"surge margin": margin < link.min_surge_margin, "choke": choked}
+        else:
+            seen = curves.speeds[0] <= speed <= curves.speeds[-1]
+            limits = {"learnt range": margin < 0 or choked or not seen}
+        limits |= {
+            "minimum speed": speed < (link.min_speed or (curves.speeds[0] if link.curves else 0)),
+            "maximum speed": speed
+            > (link.max_speed or (curves.speeds[-1] if link.curves else np.inf)),
             "maximum power": power > (link.max_power or np.inf),
             "discharge temperature": t2 > (link.max_discharge_temperature or np.inf),
         }
         broken = tuple(name for name, outside in limits.items() if outside)
-        return Setting(flow, speed, power, efficiency, t2, margin, broken)
+        return Setting(flow, speed, power, efficiency, t2, margin if link.curves else None, broken)
 
     def spans(self, gas: Gas, task: Task) -> list[Span]:
         """The flows at which it can work. A limit on temperature or power may split them."""
@@ -115,7 +127,7 @@ class Unit:
         return min((s.broken for s in on_map or settings), key=len, default=("minimum speed",))
 
     def _scan(self, gas: Gas, task: Task) -> dict[float, Setting | None]:
-        curves = fit_map(self.link.curves)
+        curves = self.curves
         top = curves.choke_flow(self.link.max_speed or curves.speeds[-1])
         flows = np.linspace(0, 1.02 * top * gas.density(task.p1, task.t1), _SCAN_POINTS)[1:]
         return {flow: self.setting(gas, task, flow) for flow in flows.tolist()}

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.compressor.health.blocks import Block
-from twin.model import Snapshot
 
 _LEAST_SCATTER = 0.002
 _LEAST_BLOCKS = 8
@@ -75,14 +74,6 @@ class Baseline(NamedTuple):
     def is_precise(self) -> bool:
         """Whether more blocks would add little to the head's level."""
         return bool(self.fits[0] and self.fits[0].covariance[0, 0] < _PRECISE**2)
-
-    def snapshot(self) -> Snapshot:
-        return self._asdict() | {"fits": [fit and list(fit) for fit in self.fits]}
-
-    @classmethod
-    def restored(cls, snapshot: Snapshot) -> Baseline:
-        fits = tuple(Fit(*fit) if fit else None for fit in snapshot["fits"])
-        return cls(fits, snapshot["witnesses"], snapshot["start"], snapshot["end"])
 
 
 def fit_baseline(blocks: Sequence[Block]) -> Baseline:

@@ -9,11 +9,12 @@ from typing import TypedDict
 from twin.compressor.duty import Duty
 from twin.compressor.instruments import has_balance, mass_flow, parallel_meters
 from twin.compressor.observer import Observation
-from twin.model import Board, Snapshot
+from twin.model import Board
 from twin.scan import Scan
 from twin.site import Site
 from twin.site.compressor import Compressor
 from twin.site.sensors import Sensor
+from twin.snapshots import Lasting, kept
 
 SPAN = 900.0
 _SPACING = SPAN / 30
@@ -41,14 +42,19 @@ class Block(TypedDict):
     """By second transmitter: its reading less the machine's own. The balance gives a share."""
 
 
-class Blocks:
+class Blocks(Lasting):
+    _samples: list[list[float]] = kept()
+    _witnesses: dict[str, list[float]] = kept()
+    _opened: float = kept()
+    _taken: float = kept()
+
     def __init__(self, site: Site, machine: Compressor, sensors: dict[str, list[Sensor]]) -> None:
         self._link = site.link_index[machine.id]
         self._has_balance = has_balance(site, machine)
         self._parallel = parallel_meters(site, machine)
         self._sensors = sensors
-        self._samples: list[list[float]] = []
-        self._witnesses: dict[str, list[float]] = {}
+        self._samples = []
+        self._witnesses = {}
         self._opened = self._taken = -math.inf
 
     def add(
@@ -81,9 +87,9 @@ class Blocks:
         if board.network and self._has_balance:
             # What the other machines' meters leave of the total. They count even if diagnosis has
             # left them out: between two meters in parallel it may have blamed the wrong one.
-            flows, density = board.network.state.flow, board.gas.density(duty.p1, duty.t1)
+            flows, density = board.network.state.flow, duty.gas.density(duty.p1, duty.t1)
             left = flows[self._link] + sum(
-                flows[index] - mass_flow(meter, scan.values[meter.id], board.gas, density)
+                flows[index] - mass_flow(meter, scan.values[meter.id], duty.gas, density)
                 for index, meter in self._parallel.items()
                 if meter.id in scan.values
             )
@@ -125,19 +131,6 @@ class Blocks:
                 moves.append([noise * effect for effect in effects[quantity]])
         return [math.hypot(*column) for column in zip(*moves, strict=True)]
 
-    def snapshot(self) -> Snapshot:
-        return {
-            "samples": list(self._samples),
-            "witnesses": {name: list(values) for name, values in self._witnesses.items()},
-            "opened": self._opened,
-            "taken": self._taken,
-        }
-
-    def restore(self, snapshot: Snapshot) -> None:
-        self._samples = list(snapshot["samples"])
-        self._witnesses = {name: list(values) for name, values in snapshot["witnesses"].items()}
-        self._opened, self._taken = snapshot["opened"], snapshot["taken"]
-
 
 def _effects(seen: Observation) -> dict[str, list[float]]:
     """Sensitivities at the map's own discharge, so that one wild reading cannot upset them.
@@ -146,7 +139,7 @@ def _effects(seen: Observation) -> dict[str, list[float]]:
     """
     duty = seen.duty
     assert duty
-    head, efficiency = duty.corrections(duty.p2 * 1.0001, duty.t2).tolist()
+    head, efficiency = duty.corrections(duty.p2 * 1.0001, duty.t2)
     by_pressure = [1e4 * head * duty.middle_head / duty.map_head, 1e4 * efficiency]
     by_temperature = 1e3 * float(duty.corrections(duty.p2, duty.t2 + 1e-3)[1])
     return {

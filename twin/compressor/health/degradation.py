@@ -15,11 +15,12 @@ import numpy as np
 from twin.compressor.health.baseline import Baseline, Loss, fit_baseline
 from twin.compressor.health.blocks import BALANCE, Block, Blocks
 from twin.compressor.observer import Observation
-from twin.model import Board, Snapshot
+from twin.model import Board
 from twin.scan import Finding, Row, Scan
 from twin.site import Site
 from twin.site.compressor import Compressor
 from twin.site.sensors import Sensor
+from twin.snapshots import Lasting, kept
 from twin.times import find_zone
 
 _BASELINE_BLOCKS = 16
@@ -32,7 +33,15 @@ _NAMES = ("head", "efficiency")
 _DUTY, _PERFORMANCE, _NOISE, _WANDER, _EXCUSE, _TIME = slice(5), 5, 7, 9, 11, 13
 
 
-class Degradation:
+class Degradation(Lasting):
+    _blocks: Blocks = kept()
+    _began: float = kept()
+    _gathered: list[Block] = kept()
+    _baseline: Baseline | None = kept()
+    _recent: np.ndarray = kept()
+    _losses: list[Loss | None] = kept()
+    _raised_at: list[float | None] = kept()
+
     def __init__(self, site: Site, machine: Compressor, sensors: dict[str, list[Sensor]]) -> None:
         self._site, self._machine, self._sensors = site, machine, sensors
         self._zone = find_zone(site.timezone)
@@ -43,11 +52,11 @@ class Degradation:
     def _start_afresh(self) -> None:
         self._blocks = Blocks(self._site, self._machine, self._sensors)
         self._began = math.inf
-        self._gathered: list[Block] = []
-        self._baseline: Baseline | None = None
+        self._gathered = []
+        self._baseline = None
         self._recent = np.empty((0, _TIME + 1))
-        self._losses: list[Loss | None] = [None, None]
-        self._raised_at: list[float | None] = [None, None]
+        self._losses = [None, None]
+        self._raised_at = [None, None]
 
     def check_date(self, time: float) -> None:
         """Drops the baseline once the site file's `baseline_from` has passed."""
@@ -186,25 +195,6 @@ class Degradation:
             f"would an undetected error in {names}.",
             evidence,
         )
-
-    def snapshot(self) -> Snapshot:
-        return {
-            "blocks": self._blocks.snapshot(),
-            "began": self._began,
-            "gathered": list(self._gathered),
-            "baseline": self._baseline and self._baseline.snapshot(),
-            "recent": self._recent.copy(),
-            "losses": [loss and list(loss) for loss in self._losses],
-            "raised_at": list(self._raised_at),
-        }
-
-    def restore(self, snapshot: Snapshot) -> None:
-        self._blocks.restore(snapshot["blocks"])
-        self._began, self._gathered = snapshot["began"], list(snapshot["gathered"])
-        self._baseline = snapshot["baseline"] and Baseline.restored(snapshot["baseline"])
-        self._recent = snapshot["recent"].copy()
-        self._losses = [Loss(*loss) if loss else None for loss in snapshot["losses"]]
-        self._raised_at = list(snapshot["raised_at"])
 
 
 def _disputed(loss: Loss, excuse: float) -> Loss:

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+from twin.compressor.health.meter import INCREDIBLE
+from twin.display import show
 from twin.hydraulics.machine_map import CompressorMap
-from twin.model import Snapshot
-from twin.scan import Finding
+from twin.scan import Finding, Row
+from twin.site import Site
 from twin.site.compressor import Compressor
+from twin.snapshots import Lasting, kept
 
 # Scans in a row that raise, worsen or clear the finding. One wild reading does none of these.
 _PERSISTENCE = 3
 _CLEARANCE = 0.02
-_INCREDIBLE = -0.5
 _SAFE, _NEAR, _BEYOND = range(3)
 
 
-class SurgeWatch:
-    def __init__(self, machine: Compressor, curves: CompressorMap) -> None:
-        self._machine, self._curves = machine, curves
+class SurgeWatch(Lasting):
+    _level: int = kept()
+    _latest: list[int] = kept()
+    _point: list[float] = kept()
+
+    def __init__(self, site: Site, machine: Compressor, curves: CompressorMap) -> None:
+        self._site, self._machine, self._curves = site, machine, curves
         self._level = _SAFE
         self._latest: list[int] = []
         self._point = [0.0, 0.0]
@@ -47,10 +53,10 @@ class SurgeWatch:
         surge_flow = self._curves.surge_flow(speed)
         least = self._machine.min_surge_margin
         reading = (
-            f"{source} gives {flow * 3600:.0f} am3/h at {speed * 60:.0f} rpm, "
-            f"where the maker's curves end at {surge_flow * 3600:.0f} am3/h."
+            f"{source} gives {show(self._site, 'actual_flow', flow)} at {speed * 60:.0f} rpm, "
+            f"where the maker's curves end at {show(self._site, 'actual_flow', surge_flow)}."
         )
-        if margin < _INCREDIBLE:
+        if margin < INCREDIBLE:
             message = (
                 f"shows far too little flow for its speed: {reading} No machine runs there for "
                 "long. Either it is in deep surge, or the meter is wrong or misses recycled gas."
@@ -64,14 +70,16 @@ class SurgeWatch:
         return Finding(
             "surge",
             self._machine.id,
-            "critical" if self._level == _BEYOND and margin >= _INCREDIBLE else "warning",
+            "critical" if self._level == _BEYOND and margin >= INCREDIBLE else "warning",
             f"Compressor {self._machine.id} {message}",
             {"surge_margin": margin, "flow_m3_s": flow, "surge_flow_m3_s": surge_flow},
         )
 
-    def snapshot(self) -> Snapshot:
-        return {"level": self._level, "latest": self._latest, "point": self._point}
 
-    def restore(self, snapshot: Snapshot) -> None:
-        self._level, self._latest = snapshot["level"], snapshot["latest"]
-        self._point = snapshot["point"]
+def place_on_map(curves: CompressorMap, flow: float, speed: float) -> Row:
+    return {
+        "flow_m3_s": flow,
+        "surge_margin": curves.surge_margin(flow, speed),
+        "choke_margin": curves.choke_margin(flow, speed),
+        "off_map": not curves.covers(flow, speed),
+    }

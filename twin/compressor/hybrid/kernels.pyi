@@ -1,22 +1,30 @@
 import numpy as np
 
-def kalman_step(
-    slopes: np.ndarray,
-    covariance: np.ndarray,
-    x: np.ndarray,
-    targets: np.ndarray,
-    wander: np.ndarray,
-    prior: np.ndarray,
-    noise: float,
-    gap: float,
-) -> list[float]: ...
-def local_fit(
-    rows: np.ndarray,
-    at: np.ndarray,
-    closeness: np.ndarray,
-    penalty: np.ndarray,
-    recency: float,
-    usual_miss: float,
-    small_miss: float,
+def back_propagate(
+    state: np.ndarray,
+    anchor: np.ndarray,
+    inputs: np.ndarray,
+    centre: np.ndarray,
+    seen: int,
+    hidden: int,
+    gradient: np.ndarray,
 ) -> float: ...
-def nearest_row(table: np.ndarray, point: np.ndarray, columns: int) -> tuple[int, float]: ...
+def spread(covariance: np.ndarray, gradient: np.ndarray, out: np.ndarray) -> float: ...
+def let_wander(
+    state: np.ndarray, covariance: np.ndarray, level: int, kept: float, variance: float
+) -> None: ...
+def let_tilt(
+    covariance: np.ndarray,
+    constant: int,
+    priors: np.ndarray,
+    usual: np.ndarray,
+    centre: np.ndarray,
+    share: float,
+) -> None: ...
+def correct(
+    state: np.ndarray,
+    covariance: np.ndarray,
+    spread: np.ndarray,
+    innovation: float,
+    variance: float,
+) -> None: ...

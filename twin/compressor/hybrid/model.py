@@ -1,245 +1,272 @@
-"""The hybrid model of one compressor: physics, corrected by the network and the tracker.
+"""The hybrid model of one compressor: its learnt map, and what the line around it has shown.
 
-It gives two answers. `predict` is the best guess at the next measurement, and may lean on whatever
-has worked lately. `estimate` is the network plus one slowly moving level: the machine's own
-behaviour, which stays valid when the duty moves and nothing is measured. The soft sensor, the
-energy figures and the network model use that one.
+Two witnesses say what the discharge pressure is, each with a variance.
+
+- The machine: physics on the map, with a learnt correction of its head.
+- The line: how the pressure downstream has gone with the machine's speed and suction. It does
+  without the flow meter, which is the weakest instrument.
+
+Where something downstream holds the pressure, the line knows it far better than a steep map and a
+noisy meter can. On a new duty it knows little, and the machine prevails. They are weighed by their
+variances and their record when blind, and their disagreement widens the interval.
 """
 
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.compressor.duty import Duty
-from twin.compressor.hybrid.blend import Blend
-from twin.compressor.hybrid.bpnn import INPUTS, OUTPUTS, Bpnn
-from twin.compressor.hybrid.learner import TRIAL, Learner
-from twin.compressor.hybrid.memory import Memory
-from twin.compressor.hybrid.neighbours import Neighbours
-from twin.compressor.hybrid.tracker import Tracker
-from twin.compressor.hybrid.weights import Weights
-from twin.model import Snapshot
+from twin.compressor.duty import INPUT_SCALES, Duty, Input
+from twin.compressor.hybrid.learner import Answer, Belief, Design, Learner, Point
+from twin.compressor.hybrid.reach import Reach
+from twin.compressor.hybrid.record import HORIZONS, NORMAL_WIDTH, Record
+from twin.snapshots import Lasting, kept
 
-COVERAGE = 0.9
-# The interval widens after a miss and narrows after a hit, by amounts that balance at COVERAGE.
-_WIDTH_GAIN = 0.25
+
+def _design(slopes: dict[Input, float], seen: int, unit: float, constant: float) -> Design:
+    # The slope on the map's own head scales the whole map, as most errors do.
+    inputs, priors = np.array(list(slopes)), np.array(list(slopes.values()))
+    return Design(inputs, priors, seen, unit, constant, inputs != Input.MAP_HEAD)
+
+
+_MACHINE = _design(
+    {
+        Input.FLOW: 0.04,
+        Input.MACH: 0.03,
+        Input.MOLAR_MASS: 0.02,
+        Input.PRESSURE: 0.02,
+        Input.TEMPERATURE: 0.03,
+        Input.MAP_HEAD: 0.05,
+    },
+    seen=3,
+    unit=0.08,
+    constant=0.1,
+)
+_LINE = _design({Input.SPEED: 0.04, Input.PRESSURE: 0.03}, seen=2, unit=0.05, constant=0.5)
+_DESIGNS = _MACHINE, _LINE, _MACHINE
+HEAD, LINE, EFFICIENCY = range(3)
+_WITNESSES = HEAD, LINE
+_FROM_FLOW = [Input.FLOW, Input.MAP_HEAD]
+# About what each learner's answer moves by with ln(flow), ln(speed) and an error of the gas.
+_SENSITIVITIES = np.array([(0.7, 1.6, 1), (0, 0.5, 0), (0.3, 0.3, 1)])
+
+# In input scales beyond the reach: where it says that it extrapolates, and where it stops doing so.
+_FAMILIAR, _FARTHEST = 1.0, 2.0
+# The line has no physics: each input scale beyond the reach may move ln p₂ by this much.
+_NEW_GROUND = np.zeros(len(Input))
+_NEW_GROUND[[Input.FLOW, Input.SPEED, Input.PRESSURE]] = 0.01, 0.025, 0.025
+# A real machine may run this share beyond the ends of its curves. Past that, the flow is in doubt
+# by so many times the excess, up to a limit.
+_EDGE, _DOUBT_BY_EXCESS, _MOST_DOUBT = 0.05, 3.0, 0.3
+# How closely a map that is taught, not measured, is followed.
+_TAUGHT = 0.003
+# An old belief is asked this often in a blind stretch. Misses closer together say the same.
+_ASKED = 12
 # A failing transmitter is caught some time after it began to mislead. This far back is trusted.
 _SAFE_AGE = 7200.0
-# What an unmeasured machine may drift by in the first day, and by a move of one input scale.
-_DRIFT = 0.005
-_DAY = 86_400.0
+
+
+class _Opinion(NamedTuple):
+    """What a witness says of ln p₂."""
+
+    value: float
+    sigma: float
+    factor: float
+    """By which its record has widened its own standard deviation."""
+    heed: float
+    """The share of its variance that is its own, and not from doubt in the inputs."""
+
+    def scaled_miss(self, measured: float) -> float:
+        """Over its own standard deviation. In doubt, it tends to what the record already has."""
+        return self.factor * (1 + self.heed * (abs(measured - self.value) / self.sigma - 1))
+
+
+class _Verdict(NamedTuple):
+    opinions: list[_Opinion]
+    """Of each witness, and last of both."""
+    half_width: float
+    head: Answer
+    point: Point
+    doubts: list[float]
 
 
 class Prediction(NamedTuple):
-    """Discharge pressure with its interval, and temperature. `trust` is below one on new ground."""
+    """The discharge, before its readings are used. `low` and `high` hold it 9 times in 10."""
 
     p2: float
     low: float
     high: float
     t2: float
-    trust: float
-    guesses: tuple[float, ...]
-    """The pressures that were blended."""
-
-
-class Estimate(NamedTuple):
-    """The corrected machine at a duty, with the standard deviations of its discharge."""
-
-    head: float
-    efficiency: float
-    p2: float
-    p2_sigma: float
-    t2: float
     t2_sigma: float
-
-
-class Hybrid:
-    """With `network` false it learns no network, which shows what the tracker does alone."""
-
-    def __init__(self, *, network: bool = True) -> None:
-        self._trains = network
-        self._memory = Memory()
-        self._tracker = Tracker()
-        self._neighbours = Neighbours()
-        self._blend = Blend()
-        self._learner = Learner(np.zeros(INPUTS))
-        self._trial: list[np.ndarray] = []
-        self._last = np.empty(0)
-        self._width = 2.0
-        self._step = math.inf
-        # For each correction: the estimate's mean square error, and when and where it last learnt.
-        self._variance = [0.1**2] * OUTPUTS
-        self._learnt_at = [-math.inf] * OUTPUTS
-        self._learnt_on = [[0.0] * INPUTS] * OUTPUTS
-        self._safe: list[Snapshot] = []
-        self._asked: tuple[Duty, Bpnn] | None = None
-        self._answer = np.zeros(OUTPUTS)
-        self.version = 0
-        """Of the trained weights last taken up."""
+    extrapolating: bool
+    head: Answer
+    """The correction of the map's head."""
+    efficiency: Answer
+    verdict: _Verdict
 
     @property
-    def updates(self) -> int:
-        return self._learner.updates
+    def p2_sigma(self) -> float:
+        return (self.high - self.low) / (2 * NORMAL_WIDTH)
 
-    def take_up(self, weights: Weights) -> None:
-        """Goes on from trained weights, unless it has had this version before."""
-        if weights.version == self.version:
-            return
-        self.version = weights.version
-        before = self._learner.network
-        self._learner.offer(weights, self._memory)
-        if len(self._last):
-            self._absorb(before, self._last[None])
-        if not len(self._memory):
-            self._memory = Memory(weights.memory.table)
+
+class Hybrid(Lasting):
+    """With `network` false it has no BPNN, and is otherwise the same."""
+
+    learners: list[Learner] = kept()
+    reach: Reach = kept()
+    _record: Record = kept()
+    _origin: float = kept()
+    _steps: list[float] = kept()
+    _blind: list[list[Belief]] = kept()
+    _asked_at: list[float] = kept()
+    _safe: list[list[Belief]] = kept()
+
+    def __init__(self, *, network: bool = True) -> None:
+        self.learners = [Learner(design, network=network) for design in _DESIGNS]
+        self.reach, self._record = Reach(), Record(len(_WITNESSES))
+        # The first ln p₂, from which the line counts.
+        self._origin = 0.0
+        self._steps = []
+        self._blind = [[] for _ in HORIZONS]
+        self._asked_at = [0.0] * len(HORIZONS)
+        self._safe = []
 
     def predict(self, time: float, duty: Duty) -> Prediction:
-        trust = self._memory.trust(duty.inputs)
-        corrections, error = self._tracker.predict(duty.terms, self._network_at(duty))
-        head, efficiency = corrections.tolist()
-        p2 = tracked = duty.pressure(trust * head)
-        guesses: tuple[float, ...] = ()
-        if trust == 1 and len(self._neighbours.rows):
-            local = duty.pressure(self._neighbours.predict(duty.terms))
-            guesses = self._blend.guesses(tracked, local, follows_on=self._follows_on(time))
-            p2 = self._blend.best(guesses)
-        # Where trust is short, the interval reaches from the faded to the full correction.
-        lower, upper = sorted((head, trust * head))
+        beyond = self.reach.beyond(duty.inputs)
+        far = float(beyond.max())
+        point, doubts = self._point(duty, beyond)
+        verdict = self._verdict(time, duty, point, doubts, self._beliefs())
+        efficiency = self.learners[EFFICIENCY].answer(time, point)
+        p2, widening = math.exp(verdict.opinions[-1].value), math.exp(min(verdict.half_width, 1.0))
+        if not self._origin:
+            p2 = duty.pressure(verdict.head.value)
+        t2 = duty.temperature(p2, efficiency.value)
+        error = math.sqrt(efficiency.variance + doubts[EFFICIENCY])
+        by_pressure = verdict.half_width / NORMAL_WIDTH / math.log(p2 / duty.p1)
+        t2_sigma = (t2 - duty.t1) * min(math.hypot(error, by_pressure), 1.0)
+        low, high = p2 / widening, p2 * widening
         return Prediction(
-            p2,
-            duty.pressure(lower - self._width * error) + p2 - tracked,
-            duty.pressure(upper + self._width * error) + p2 - tracked,
-            duty.temperature(max(p2, duty.p1), trust * efficiency),
-            trust,
-            guesses,
+            p2, low, high, t2, t2_sigma, far > _FAMILIAR, verdict.head, efficiency, verdict
         )
 
-    def _network_at(self, duty: Duty) -> np.ndarray:
-        """One scan asks three times."""
-        if self._asked != (duty, self._learner.network):
-            self._asked = duty, self._learner.network
-            self._answer = self._learner.network(duty.inputs)
-        return self._answer
+    def on_map(self, time: float, inputs: np.ndarray) -> tuple[float, float]:
+        """The lasting corrections of head and efficiency at the inputs of any duty."""
+        near = self.reach.nearest(inputs, _FARTHEST)
+        return self.learners[HEAD].on_map(time, near), self.learners[EFFICIENCY].on_map(time, near)
 
-    def _follows_on(self, time: float) -> bool:
-        return time - self._learnt_at[0] <= 3 * self._step < math.inf
+    def teach(self, time: float, duties: Sequence[Duty], corrections: np.ndarray) -> None:
+        """Takes a map that is known as both corrections at some duties. It says nothing of the
+        line."""
+        for duty in duties:
+            for _ in range(2):
+                self.reach.add(duty.inputs, 0.0)
+        for index, targets in zip((HEAD, EFFICIENCY), corrections.T.tolist(), strict=True):
+            for duty, target in zip(duties, targets, strict=True):
+                if not math.isnan(target):
+                    point = Point(duty.inputs, np.zeros(len(Input)), self.reach.usual)
+                    self.learners[index].learn(time, point, target, _TAUGHT**2)
+            self.learners[index].forget_noise()
 
-    def estimate(self, time: float, duty: Duty) -> Estimate:
-        trust = self._memory.trust(duty.inputs)
-        full = (self._network_at(duty) + self._tracker.levels).tolist()
-        head, efficiency = (trust * correction for correction in full)
-        head_error, efficiency_error = (
-            math.hypot(self._doubt(output, time, duty), (1 - trust) * full[output])
-            for output in range(OUTPUTS)
-        )
-        p2 = duty.pressure(head)
-        t2 = duty.temperature(p2, efficiency)
-        p2_sigma = duty.pressure(head + head_error) - p2
-        t2_sigma = (t2 - duty.t1) * math.hypot(head_error, efficiency_error)
-        return Estimate(duty.head(head), duty.efficiency(efficiency), p2, p2_sigma, t2, t2_sigma)
+    def learn(
+        self, time: float, duty: Duty, p2: float, t2: float | None, made: Prediction | None = None
+    ) -> None:
+        """Takes in a sample. `made` is the prediction for it, which saves making it again."""
+        verdict = (made or self.predict(time, duty)).verdict
+        point, doubts = verdict.point, verdict.doubts
+        measured, step = math.log(p2), 0.0
+        if self._origin:
+            self._keep_record(time, duty, verdict, measured)
+            self._steps = [*self._steps[-2:], abs(time - self.learners[HEAD].belief.time)]
+            step = min(self._steps)
+        self._origin = self._origin or measured
+        head, efficiency = duty.corrections(p2, t2)
+        targets = head, measured - self._origin, efficiency
+        for learner, target, doubt in zip(self.learners, targets, doubts, strict=True):
+            if not math.isnan(target):
+                learner.learn(time, point, target, doubt)
+        inputs = duty.inputs.copy()
+        if duty.doubt.flow and self.reach.samples:
+            inputs[_FROM_FLOW] = self.reach.usual[_FROM_FLOW]
+        self.reach.add(inputs, step)
+        if not self._safe or abs(time - self._safe[-1][HEAD].time) >= _SAFE_AGE:
+            self._safe = [*self._safe[-1:], self._beliefs()]
 
-    def learn(self, time: float, duty: Duty, targets: np.ndarray, prediction: Prediction) -> None:
-        """Takes in the corrections that were measured where `prediction` was made."""
-        measured = duty.pressure(float(targets[0]))
-        follows_on = bool(prediction.guesses) and self._follows_on(time)
-        self._blend.learn(prediction.guesses, measured, follows_on=follows_on)
-        self._neighbours.learn(duty.terms, float(targets[0]))
-        held = prediction.low <= measured <= prediction.high
-        width = self._width * math.exp(_WIDTH_GAIN * (COVERAGE - held))
-        self._width = min(max(width, 0.2), 20.0)
-        if not self._learner.network.centre[0]:
-            self._learner = Learner(duty.inputs)
-        network = self._network_at(duty)
-        step = time - self._learnt_at[0]
-        gap = math.sqrt(min(max(step / self._step, 1), 100)) if self._step < math.inf else 1.0
-        self._step = step
-        self._note_errors(time, duty, targets - network - self._tracker.levels)
-        self._tracker.learn(duty.terms, network, targets, gap)
-        self._memory.add(duty.inputs, targets)
-        self._last = np.concatenate([duty.inputs, duty.terms, targets])
-        if self._trains:
-            self._train()
-        if not self._safe or time - self._safe[-1]["time"] >= _SAFE_AGE:
-            network_now, levels = self._learner.network.as_array(), self._tracker.levels.copy()
-            self._safe = [
-                *self._safe[-1:],
-                {"time": time, "network": network_now, "levels": levels},
-            ]
+    def unlearn(self, *, efficiency_only: bool) -> None:
+        """Goes back some hours, to before a transmitter began to mislead it."""
+        if len(self._safe) == 2:
+            for index in range(EFFICIENCY if efficiency_only else HEAD, len(self.learners)):
+                self.learners[index].go_back_to(self._safe[0][index])
+            self._safe = [self._beliefs()]
 
-    def unlearn(self) -> None:
-        """Takes the estimate back some hours, to before a transmitter began to mislead it."""
-        if len(self._safe) < 2:
-            return
-        safe, self._safe = self._safe[0], []
-        inputs, before = self._last[:INPUTS], self._learner.network
-        believed = before(inputs) + self._tracker.levels
-        self._learner.go_back_to(Bpnn.from_array(safe["network"]))
-        self._absorb(before, self._last[None])
-        self._tracker.levels[:] = safe["levels"]
-        # The change since then may have been real after all.
-        undone = believed - self._learner.network(inputs) - safe["levels"]
-        self._variance = (self._variance + (undone / 2) ** 2).tolist()
-        self._memory.retarget(lambda seen: self._learner.network(seen) + safe["levels"])
-        self._trial = []
+    def _beliefs(self) -> list[Belief]:
+        return [learner.belief for learner in self.learners]
 
-    def _doubt(self, output: int, time: float, duty: Duty) -> float:
-        variance = self._variance[output]
-        if (then := self._learnt_at[output]) > -math.inf:
-            moved = math.dist(duty.inputs.tolist(), self._learnt_on[output])
-            variance += _DRIFT**2 * ((time - then) / _DAY + moved**2)
-        return math.sqrt(variance)
+    def _point(self, duty: Duty, beyond: np.ndarray) -> tuple[Point, list[float]]:
+        """Where the learners are asked, and the variance that doubtful inputs add to each."""
+        inputs, doubts, doubt = duty.inputs, np.zeros(len(_DESIGNS)), duty.doubt
+        if not self.reach.samples:
+            return Point(inputs, duty.bands, inputs), doubts.tolist()
+        if beyond.any():
+            inputs = self.reach.nearest(inputs, _FARTHEST)
+            # A flow that is off both the curves and all experience is more likely misread.
+            place = duty.flow, duty.speed
+            off = -min(duty.curves.surge_margin(*place), duty.curves.choke_margin(*place)) - _EDGE
+            off = _DOUBT_BY_EXCESS * min(off, beyond[Input.FLOW] * INPUT_SCALES[Input.FLOW])
+            doubt = doubt._replace(flow=max(doubt.flow, min(off, _MOST_DOUBT)))
+            beyond[Input.FLOW] *= not doubt.flow
+            cut = duty.inputs - inputs
+            doubts += [np.square(cut[each.inputs] * each.slopes).sum() for each in _DESIGNS]
+            doubts[LINE] += np.square(beyond * _NEW_GROUND).sum()
+        if any(doubt):
+            doubts += _SENSITIVITIES**2 @ np.square(doubt)
+        return Point(inputs, duty.bands, self.reach.usual), doubts.tolist()
 
-    def _note_errors(self, time: float, duty: Duty, misses: np.ndarray) -> None:
-        for output, miss in enumerate(misses.tolist()):
-            if not math.isnan(miss):
-                variance = self._variance[output]
-                self._variance[output] += 0.1 * (min(miss * miss, 16 * variance) + 1e-10 - variance)
-                self._learnt_at[output], self._learnt_on[output] = time, duty.inputs.tolist()
+    def _horizon(self, age: float) -> int:
+        """Which record speaks for a belief of this age."""
+        if not self._steps or age < 1.5 * sorted(self._steps)[len(self._steps) // 2]:
+            return 0
+        return 1 + min(bisect_left(HORIZONS, age), len(HORIZONS) - 1)
 
-    def _train(self) -> None:
-        self._trial.append(self._last)
-        if len(self._trial) == TRIAL:
-            rows, self._trial = np.array(self._trial), []
-            before = self._learner.network
-            self._learner.study(rows[:, :INPUTS], rows[:, -OUTPUTS:], self._memory)
-            self._absorb(before, rows)
+    def _verdict(
+        self, time: float, duty: Duty, point: Point, doubts: list[float], beliefs: list[Belief]
+    ) -> _Verdict:
+        head, line = (self.learners[i].answer(time, point, beliefs[i]) for i in _WITNESSES)
+        *factors, width = self._record.factors(self._horizon(abs(time - beliefs[HEAD].time)))
 
-    def _absorb(self, before: Bpnn, rows: np.ndarray) -> None:
-        """Spares the tracker the jump from the network `before` to the present one."""
-        if self._learner.network is not before:
-            inputs = rows[:, :INPUTS]
-            change = self._learner.network(inputs) - before(inputs)
-            self._tracker.absorb(rows[:, INPUTS:-OUTPUTS], change)
+        def opinion(index: int, value: float, variance: float, unit: float) -> _Opinion:
+            own = variance * factors[index] ** 2
+            total = own + doubts[index]
+            return _Opinion(value, unit * math.sqrt(total), factors[index], own / total)
 
-    def snapshot(self) -> Snapshot:
-        return {
-            "memory": self._memory.table.copy(),
-            "tracker": self._tracker.snapshot(),
-            "neighbours": self._neighbours.rows,
-            "blend": self._blend.snapshot(),
-            "learner": self._learner.snapshot(),
-            "trial": np.array(self._trial),
-            "last": self._last,
-            "width": self._width,
-            "step": self._step,
-            "variance": list(self._variance),
-            "learnt_at": list(self._learnt_at),
-            "learnt_on": list(self._learnt_on),
-            "safe": self._safe,
-            "version": self.version,
-        }
+        by_machine, step = math.log(duty.pressure(head.value)), math.sqrt(head.variance)
+        slope = (math.log(duty.pressure(max(head.value, duty.least) + step)) - by_machine) / step
+        one = opinion(HEAD, by_machine, head.variance, slope)
+        other = opinion(LINE, self._origin + line.value, line.variance, 1.0)
+        # Their errors have much in common, so the better counts for more than by inverse variance.
+        share = 1 / (1 + (other.sigma / one.sigma) ** 4) if self._origin else 0.0
+        gap = other.value - one.value
+        variance = (1 - share) * (one.sigma**2 + share * gap**2) + share * other.sigma**2
+        value = max(one.value + share * gap, math.log(duty.pressure(duty.least)))
+        both = _Opinion(value, math.sqrt(variance), 1.0, 1.0)
+        head = head._replace(variance=(one.sigma / slope) ** 2)
+        return _Verdict([one, other, both], width * both.sigma, head, point, doubts)
 
-    def restore(self, snapshot: Snapshot) -> None:
-        self._memory = Memory(snapshot["memory"])
-        self._tracker.restore(snapshot["tracker"])
-        self._neighbours = Neighbours(snapshot["neighbours"])
-        self._blend.restore(snapshot["blend"])
-        self._learner.restore(snapshot["learner"])
-        self._trial, self._last = list(snapshot["trial"]), snapshot["last"]
-        self._width, self._step = snapshot["width"], snapshot["step"]
-        self._variance = list(snapshot["variance"])
-        self._learnt_at, self._learnt_on = list(snapshot["learnt_at"]), list(snapshot["learnt_on"])
-        self._safe, self.version = snapshot["safe"], snapshot["version"]
+    def _keep_record(self, time: float, duty: Duty, now: _Verdict, measured: float) -> None:
+        """Scores the present beliefs, and those of each rehearsed blind stretch."""
+
+        def score(beliefs: list[Belief], verdict: _Verdict) -> None:
+            misses = [opinion.scaled_miss(measured) for opinion in verdict.opinions]
+            self._record.add(self._horizon(abs(time - beliefs[HEAD].time)), misses)
+
+        score(self._beliefs(), now)
+        for index, horizon in enumerate(HORIZONS):
+            old, asked_at = self._blind[index], self._asked_at[index]
+            if not old or (age := abs(time - old[HEAD].time)) > horizon:
+                self._blind[index] = self._beliefs()[:EFFICIENCY]
+            elif self._horizon(age) == index + 1 and abs(time - asked_at) >= horizon / _ASKED:
+                self._asked_at[index] = time
+                score(old, self._verdict(time, duty, now.point, now.doubts, old))

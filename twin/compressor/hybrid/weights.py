@@ -8,35 +8,41 @@ import logging
 import os
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from twin.compressor.hybrid.bpnn import INPUTS, SIZE, Bpnn
-from twin.compressor.hybrid.memory import WIDTH, Memory
+from twin.compressor.hybrid.learnt_map import from_fields, usual_map
+from twin.compressor.hybrid.model import Hybrid
+from twin.compressor.hybrid.released import hybrid_from
+from twin.compressor.observer import Outline, fingerprint_of
 from twin.errors import InputError
+from twin.gas import make_gas
+from twin.hydraulics.machine_map import fit_map
+from twin.scan import Row
+from twin.site import Site
+from twin.site.compressor import Compressor
 
-WEIGHTS_FORMAT = 1
+WEIGHTS_FORMAT = 2
 
 _log = logging.getLogger(__name__)
 
 
 class Weights(NamedTuple):
-    """A network, with the operating points that it was trained on."""
-
-    network: Bpnn
-    memory: Memory
+    hybrid: Hybrid
+    outline: Outline | None
+    """For a machine with no curves: the duty through which its first map was drawn."""
+    fields: Row
+    """The learnt map and its reach, as in the `compressor` result."""
     version: int = 0
-
-    def corrections(self, inputs: np.ndarray) -> np.ndarray:
-        return self.memory.trust(inputs) * self.network(inputs)
 
 
 class WeightStore:
     """The versions of one compressor's network in a folder. None is ever overwritten."""
 
-    def __init__(self, folder: str | Path, compressor: str, map_fingerprint: str) -> None:
-        self._folder, self._compressor, self._map = Path(folder), compressor, map_fingerprint
+    def __init__(self, folder: str | Path, site: Site, machine: Compressor) -> None:
+        self._folder, self._site, self._machine = Path(folder), site, machine
+        compressor, self._map = machine.id, fingerprint_of(machine)
         # The digest tells apart ids that differ only in case or in what a file name cannot hold.
         digest = hashlib.sha256(compressor.encode()).hexdigest()[:6]
         self._stem = f"{re.sub(r'[^A-Za-z0-9_-]', '_', compressor)[:60]}-{digest}"
@@ -50,38 +56,52 @@ class WeightStore:
             return None
         path = self.path(version)
         try:
-            document = json.loads(path.read_bytes())
+            document = json.loads(path.read_bytes(), parse_constant=_refuse)
             if document["format"] > WEIGHTS_FORMAT:
                 raise InputError(
                     f"{path}: format {document['format']} is from a newer gas-twin; "
                     f"this one reads {WEIGHTS_FORMAT}"
                 )
-            network = _numbers(document["network"]).reshape(SIZE + INPUTS)
-            memory = _numbers(document["memory"]).reshape(-1, WIDTH)
-            same_map = document["map"] == self._map
-        except (ValueError, KeyError, TypeError) as error:
+            if document["map"] == self._map:
+                return self._read(document)._replace(version=version)
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(
                 f"{path}: damaged ({error}); remove it to go back to the version before"
             ) from None
-        if not same_map:
-            _log.warning("%s was trained on other curves and is not used: run twin train", path)
-            return None
-        return Weights(Bpnn.from_array(network), Memory(memory), version)
+        _log.warning("%s was trained on other curves and is not used: run twin train", path)
+        return None
+
+    def _read(self, document: dict[str, Any]) -> Weights:
+        if document["format"] == 1:
+            network, memory = (np.array(document[key], float) for key in ("network", "memory"))
+            if not (np.isfinite(network).all() and np.isfinite(memory).all()):
+                _refuse("a weight")
+            curves, gas = fit_map(self._machine.curves), make_gas(self._site.gas)
+            hybrid = hybrid_from(network, memory, curves, gas)
+            return Weights(hybrid, None, usual_map(hybrid, curves, gas))
+        hybrid = Hybrid()
+        hybrid.restore(document["hybrid"])
+        outline = document["outline"] and Outline(*map(float, document["outline"]))
+        fields: Row = {name: float(value) for name, value in document["fields"].items()}
+        if not hybrid.reach.samples or not from_fields(fields, None):
+            raise ValueError("it holds no map")
+        return Weights(hybrid, outline, fields)
 
     def add(self, weights: Weights) -> int:
         """Stores the weights as the next version, and returns its number."""
         version = self._last_version() + 1
         document = {
             "format": WEIGHTS_FORMAT,
-            "compressor": self._compressor,
+            "compressor": self._machine.id,
             "map": self._map,
-            "network": weights.network.as_array().tolist(),
-            "memory": weights.memory.table.tolist(),
+            "outline": weights.outline,
+            "fields": weights.fields,
+            "hybrid": weights.hybrid.snapshot(),
         }
         self._folder.mkdir(parents=True, exist_ok=True)
         draft = self.path(version).with_suffix(".new")
         with draft.open("w", encoding="utf-8") as file:
-            json.dump(document, file, allow_nan=False)
+            json.dump(document, file, allow_nan=False, default=np.ndarray.tolist)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self.path(version))
@@ -93,8 +113,5 @@ class WeightStore:
         return max((int(number) for number in numbers if number.isdecimal()), default=0)
 
 
-def _numbers(values: object) -> np.ndarray:
-    array = np.array(values, dtype=float)
-    if not np.isfinite(array).all():
-        raise ValueError("a weight is not a number")
-    return array
+def _refuse(what: str) -> None:
+    raise ValueError(f"{what} is not a number")
