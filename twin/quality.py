@@ -45,6 +45,7 @@ _BAD = vocabulary(
     плохое плохой плохо недостоверно недостоверное ошибка отказ ложь нет не
     坏 差 无效 故障 异常 不良 異常 불량"""
 )
+_NEGATIONS = vocabulary("no not non kein keine nicht sans sin sem нет не")
 _ON = vocabulary(
     """open opened on run running started true offen auf geöffnet ein läuft ouvert ouverte marche
     abierto abierta marcha aberto aberta ligado aperto aperta marcia aan åpen öppen otwarty otwarta
@@ -81,9 +82,11 @@ def says_good(text: str) -> bool | None:
     parts = words(text)
     if "".join(parts) in _GOOD:
         return True
-    for word in parts:
-        if word in _GOOD or word.startswith("good"):
+    for at, word in enumerate(parts):
+        if word.startswith("good"):
             return True
+        if word in _GOOD:  # "IO timeout" is not good, but "OK, no error" is.
+            return _BAD.isdisjoint(rest := parts[at:]) or not _NEGATIONS.isdisjoint(rest)
         if word in _BAD or word.startswith(("bad", "uncertain")):
             return False
     return None

@@ -46,6 +46,8 @@ def print_traffic(traffic: dict[str, Any]) -> None:
             print(f"  {row['topic']}{tag}  ({row['count']} received)\n    {outcome(row)}")
     if traffic["unmapped_left_out"]:
         print(f"  and {traffic['unmapped_left_out']} more values: narrow --topic to see them.")
+    if traffic["notes"]:
+        print("\nNotes:", *traffic["notes"], sep="\n  ")
     if traffic["silent"]:
         print(f"\nNothing heard from: {', '.join(traffic['silent'])}")
 

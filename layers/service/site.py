@@ -141,6 +141,7 @@ class SiteService:
             "counters": counters,
             "gauges": gauges,
             "rejects": ingest["rejects"],
+            "notes": ingest["notes"],
             **runner.freshness(time.time(), self._playback),
         }
 

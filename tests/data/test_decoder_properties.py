@@ -21,6 +21,8 @@ SITE = make_site(
     sensor("B", "topic = 'g'\npath = 'values[id=PT].v'"),
     sensor("C", "topic = 'p'\npath = 'values[0].v'\ntime_path = 't'\nquality_path = 'q'"),
     sensor("D", "topic = 'plain'\ntag = 'PT'"),
+    sensor("E", "topic = 'p'\npath = '*[*].value'\ntime_path = 'ts[*]'\ngood_quality = [0]"),
+    sensor("F", "topic = 'p'\npath = 'values[0]'\nsource = 'station=1'"),
     top="timezone = 'America/Sao_Paulo'",
 )
 seeded = settings(
@@ -33,7 +35,8 @@ seeded = settings(
 
 WORDS = (
     "PT A value values errors node v q t id time timestamp quality tagName name tags fields "
-    "metrics MessageType ua-data Messages Payload Value Body StatusCode Code SourceTimestamp"
+    "metrics MessageType ua-data Messages Payload Value Body StatusCode Code SourceTimestamp "
+    "unit tz date ms status error isValid metadata data station DisplayName PT_q seconds nanos"
 )
 words = st.sampled_from(WORDS.split())
 leaves = words | st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)

@@ -136,3 +136,27 @@ def test_twin_that_starts_after_the_births_asks_for_them(tmp_path, mosquitto):
             wait_until(lambda: len(everything(journal)) == 5)
             assert [r.sensor for r in everything(journal)] == ["IN", "PT", "TT", "PT", "TT"]
             assert journal.reject_counts() == {}
+
+
+@pytest.mark.parametrize("name", ["ddata", "ndeath", "nbirth"])
+@pytest.mark.parametrize("text", ["61.2", "hi", "xx yy", "OFFLINE", '{"value": 61.2}', "Hö"])
+def test_text_is_a_reject_and_changes_nothing(name, text):
+    host = Host("nbirth", "dbirth")
+    assert host.hear(name, text.encode()) == []
+    assert host.hear("ddata")[0] == ("PT", 61.5, 900, "GOOD")
+    assert (host.reasons, host.requests()) == (["undecodable"], [])
+
+
+def test_commands_and_states_pass_but_an_unknown_type_of_message_is_a_reject():
+    for kind, count in (("gas/NCMD/edge", 0), ("STATE/scada", 0), ("gas/DATA/edge", 1)):
+        assert len(Decoder(SITE).decode(f"spBv1.0/{kind}", b"ONLINE", NOW)[1]) == count
+
+
+def test_unit_in_a_birth_holds_for_later_data():
+    birth = Payload.FromString(PAYLOADS["dbirth"])
+    metric = next(metric for metric in birth.metrics if metric.name == b"Line/PT")
+    metric.properties.keys.append(b"engUnit")
+    metric.properties.values.add(type=12, string_value=b"MPa(a)")
+    host = Host("nbirth")
+    host.hear("dbirth", birth.SerializeToString())
+    assert host.hear("ddata")[0] == ("PT", 615, 900, "GOOD")

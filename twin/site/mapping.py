@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import re
-from typing import Annotated
+from types import EllipsisType
+from typing import Annotated, Any
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 SPARKPLUG = "spBv1.0/"
 
-Step = str | int | tuple[str, str]
-"""A key, a place in a list, or the (key, value) that picks an object out of a list."""
+EVERY = ...
+Step = str | int | tuple[str, str] | EllipsisType
+"""A key, a place in a list, the (key, value) that picks objects out of a list, or EVERY item."""
 
 _STEP = re.compile(
-    r"""\.(?P<key>[^.\[\]]+)
+    r"""(?P<every>\[\*\]|\.\*(?![^.\[]))
+    | \.(?P<key>[^.\[\]]+)
     | \[(?P<index>-?\d{1,9})\]
     | \[(?P<quote>["'])(?P<quoted>.*?)(?P=quote)\]
     | \[(?P<field>[^=\]]+)=(?P<wanted>[^\]]*)\]""",
@@ -30,8 +33,10 @@ def parse_path(path: str) -> tuple[Step, ...]:
     while text:
         match = _STEP.match(text)
         if not match:
-            raise ValueError(f"{path!r} is not a path such as data.tags[0].value or [id=PT1].value")
-        if match["index"]:
+            raise ValueError(f"{path!r} is not a path such as data.tags[*].value or [id=PT1].value")
+        if match["every"]:
+            steps.append(EVERY)
+        elif match["index"]:
             steps.append(int(match["index"]))
         elif match["field"]:
             steps.append((match["field"].strip(), match["wanted"].strip().strip("\"'")))
@@ -39,6 +44,28 @@ def parse_path(path: str) -> tuple[Step, ...]:
             steps.append(match["key"] or match["quoted"])
         text = text[match.end() :]
     return tuple(steps)
+
+
+def parse_source(text: str) -> tuple[tuple[str, str], ...]:
+    """The keys and names in `PublisherId=plc,DataSetWriterId=1`. A name alone has the key ""."""
+    parts = re.split(r",(?=\s*[^\s,=]+\s*=)", text)
+    pairs = [part.split("=", 1) if "=" in part else ["", part] for part in parts]
+    if not all(name.strip() for _, name in pairs):
+        raise ValueError(f'{text!r} is not a source such as "DataSetWriterId=1" or "Station 4"')
+    return tuple((key.strip(), name.strip()) for key, name in pairs)
+
+
+def _source(text: str) -> str:
+    parse_source(text)
+    return text
+
+
+def _as_text(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, int) else value
+
+
+def _as_texts(values: Any) -> Any:
+    return tuple(map(_as_text, values if isinstance(values, list | tuple) else [values]))
 
 
 def _path(path: str) -> str:
@@ -67,4 +94,6 @@ def _sensor_topic(topic: str) -> str:
 
 
 JsonPath = Annotated[str, AfterValidator(_path)]
+Source = Annotated[str, BeforeValidator(_as_text), AfterValidator(_source)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 TopicFilter = Annotated[str, AfterValidator(_sensor_topic)]

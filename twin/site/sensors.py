@@ -21,7 +21,7 @@ from twin.site.fields import (
     unit_in_file,
 )
 from twin.site.gas import Component
-from twin.site.mapping import SPARKPLUG, JsonPath, TopicFilter
+from twin.site.mapping import SPARKPLUG, JsonPath, Source, Texts, TopicFilter
 from twin.units import FLOWS, Unit
 
 Measures = Literal[
@@ -146,6 +146,9 @@ class Sensor(Table):
     path: JsonPath | None = None
     time_path: JsonPath | None = None
     quality_path: JsonPath | None = None
+    source: Source | None = None
+    good_quality: Texts = ()
+    ignore_keys: Texts = ()
     scale: float = 1.0
     offset: float = 0.0
 
@@ -252,6 +255,8 @@ class Sensor(Table):
             raise ValueError("path needs a topic that carries JSON")
         if (self.time_path or self.quality_path) and not self.path:
             raise ValueError("time_path and quality_path need path")
+        if self.source and not (self.topic or self.tag):
+            raise ValueError("source needs a topic or tag")
         if self.scale == 0:
             raise ValueError("scale cannot be zero")
         if (self.scale, self.offset) != (1, 0) and not (self.topic or self.tag):

@@ -71,6 +71,7 @@ class SiteFigures(SiteStatus):
     counters: dict[str, float]
     gauges: dict[str, float | None]
     rejects: list[dict[str, Any]] = Field(description="The last messages that could not be used.")
+    notes: list[str] = Field([], description="Keys in payloads that are not used, and the like.")
 
 
 class Health(BaseModel):

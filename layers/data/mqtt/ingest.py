@@ -68,6 +68,7 @@ class Ingest:
             "problems": self.problems,
             "counters": counters | {f"rejects_{reason}": n for reason, n in rejects.items()},
             "gauges": {} if session_s is None else {"broker_session_expiry_s": session_s},
+            "notes": [note for feed in self._feeds for note in feed.notes],
             "rejects": [reject._asdict() for reject in self._journal.rejects(10)],
         }
 
@@ -87,6 +88,7 @@ class _Feed(SiteSubscription):
         self.storage = Trouble(site.name)
         self.counts: Counter[str] = Counter()
         self._logged_reasons: set[str] = set()
+        self.notes: list[str] = []
 
     def _take(self, messages: list[Message]) -> bool:
         return self._store(messages)
@@ -104,6 +106,7 @@ class _Feed(SiteSubscription):
                     return False
         self.storage.clear()
         self._log_first_of_each(rejects)
+        self._log_new_notes()
         self.counts.update(
             messages=len(messages),
             readings=stored,
@@ -111,6 +114,12 @@ class _Feed(SiteSubscription):
             flagged=sum(reading.quality is not Quality.GOOD for reading in readings),
         )
         return True
+
+    def _log_new_notes(self) -> None:
+        if len(self._decoder.notes) > len(self.notes):
+            for note in list(self._decoder.notes)[len(self.notes) :]:
+                log.warning("%s: %s", self._site.name, note)
+                self.notes.append(note)
 
     def _log_first_of_each(self, rejects: list[Reject]) -> None:
         for reason, topic, detail, _, _ in rejects:

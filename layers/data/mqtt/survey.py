@@ -34,6 +34,7 @@ class Survey(SiteSubscription):
             "mapped": [row for _, row in sorted(self._mapped.items())],
             "unmapped": [row for _, row in sorted(self._unmapped.items())],
             "unmapped_left_out": self._left_out,
+            "notes": list(self._decoder.notes),
             "silent": [sensor.id for sensor in self._site.sensors if sensor.id not in heard],
         }
 
@@ -47,9 +48,9 @@ class Survey(SiteSubscription):
     def _examine(self, message: Message) -> None:
         decoder, at = self._decoder, message.received_ns
         found, unmapped, faults = decoder.match(message.topic, message.payload, at)
-        for pair in found:
-            for reading in decoder.readings([pair], at, message.retained, faults):
-                self._add_mapped(message, pair[0], reading)
+        samples = {target.id: sample for sample, target in found}
+        for reading in decoder.readings(message.topic, found, at, message.retained, faults):
+            self._add_mapped(message, samples[reading.sensor], reading)
         for sample in unmapped:
             self._add_unmapped(
                 message, sample.names[0], decoder.why_unmapped(message.topic, [sample])
@@ -71,7 +72,7 @@ class Survey(SiteSubscription):
             else float(f"{unit.from_si(reading.value):.12g}"),
             "unit": unit.name,
             "quality": reading.quality.name.lower(),
-            "age_s": None if sample.time is None else (message.received_ns - reading.time_ns) / 1e9,
+            "age_s": (message.received_ns - reading.time_ns) / 1e9 or None,
         }
 
     def _add_unmapped(self, message: Message, tag: str, fault: Unreadable) -> None:

@@ -1,32 +1,19 @@
-"""Payload formats. To add one, write a function and list it in `JSON_SHAPES` or `TEXT_FORMATS`.
+"""Payload formats. JSON of any usual shape is read by the roles of its keys: see `keys`.
 
-Each function returns the samples in a payload, or None if the payload is not of its format.
+A text format is a function that returns the samples in a payload, or None if it is not its own.
 """
 
 from __future__ import annotations
 
 import json
 from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE
-from collections.abc import Callable
 from typing import Any
 
 import orjson
 
-from layers.data.payloads import opc_ua, plain, telegraf
+from layers.data.payloads import bare, json_shapes, telegraf
 from layers.data.payloads.sample import Sample, Unreadable
-
-JSON_SHAPES: tuple[Callable[[dict[str, Any]], list[Sample] | None], ...] = (
-    plain.tag_table,
-    plain.tag_list,
-    plain.one_value,
-    telegraf.from_json,
-    opc_ua.from_json,
-    plain.flat_object,
-)
-TEXT_FORMATS: tuple[Callable[[str], list[Sample] | None], ...] = (
-    plain.bare_value,
-    telegraf.from_lines,
-)
+from layers.data.payloads.surroundings import Surroundings
 
 _TOO_DEEP = "the JSON is nested more than about 1,000 deep"
 
@@ -54,23 +41,11 @@ def parse(payload: bytes) -> Any:
         raise Unreadable(f"the JSON is broken: {error}") from None
 
 
-def samples_in(content: Any) -> list[Sample]:
+def samples_in(content: Any, around: Surroundings) -> list[Sample]:
     """The samples in what `parse` gave."""
-    if isinstance(content, dict):
-        return _first_match(JSON_SHAPES, content, "the JSON has no known shape: map it with `path`")
-    if isinstance(content, str):
-        return _first_match(
-            TEXT_FORMATS, content, "the text is not a number, JSON or line protocol"
-        )
-    if not content or not all(isinstance(item, dict) for item in content):
-        raise Unreadable("a JSON list must hold objects, or be mapped with `path`")
-    return [sample for item in content for sample in samples_in(item)]
-
-
-def _first_match(
-    formats: tuple[Callable[[Any], list[Sample] | None], ...], content: Any, failure: str
-) -> list[Sample]:
-    for read in formats:
-        if (samples := read(content)) is not None:
-            return samples
-    raise Unreadable(failure)
+    if not isinstance(content, str):
+        samples = telegraf.from_json(content, around)
+        return json_shapes.samples_in(content, around) if samples is None else samples
+    if (samples := bare.bare_value(content) or telegraf.from_lines(content, around)) is None:
+        raise Unreadable("the text is not a number, JSON or line protocol")
+    return samples

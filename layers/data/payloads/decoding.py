@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from layers.data import payloads
-from layers.data.payloads.plain import NUMBER
+from layers.data.payloads.by_path import Walk
+from layers.data.payloads.keys import plain
 from layers.data.payloads.routes import Route, Routes, Target, sparkplug_filters
-from layers.data.payloads.sample import MOST_BYTES, Sample, Unreadable
+from layers.data.payloads.sample import MOST_BYTES, About, Sample, Stated, Unreadable, record
+from layers.data.payloads.sources import STANDARD_TOPICS, Sender, Sources
+from layers.data.payloads.stamps import time_of
+from layers.data.payloads.values import si_value, unit_of
+from layers.data.payloads.verdicts import Verdict, judge
 from layers.data.readings import Quality, Reading, Reject, excerpt
-from twin.quality import state_of
 from twin.site import Site
 from twin.site.mapping import SPARKPLUG
-from twin.times import find_zone, parse_time
+from twin.text import quoted
+from twin.times import find_zone
 
 if TYPE_CHECKING:
     from layers.data.payloads.sparkplug import SparkplugHost
 
 FUTURE_NS = 5 * 60 * 10**9
-_LAST_STORABLE_NS = 9_200_000_000 * 10**9
+_MOST_NOTES = 100
 _TAGS_NAMED = 5
 
 
@@ -33,12 +39,18 @@ class Matched(NamedTuple):
 
 
 class Decoder:
-    """The only thing that it remembers is what Sparkplug nodes said in their births."""
+    """It remembers who feeds each sensor, and what Sparkplug nodes said in their births.
+
+    `notes` are what the user should hear once, but that costs no reading: a key that is not used,
+    or one that was read by its usual meaning.
+    """
 
     def __init__(self, site: Site) -> None:
         self._site = site
         self._zone = find_zone(site.timezone)
         self._routes = Routes(site)
+        self._sources = Sources(site.sensor_by_id)
+        self.notes: dict[str, None] = {}
 
     @cached_property
     def sparkplug(self) -> SparkplugHost:
@@ -51,7 +63,7 @@ class Decoder:
     ) -> tuple[list[Reading], list[Reject]]:
         """One bad value does not spoil the others. There is one reject for each kind of fault."""
         found, unmapped, faults = self.match(topic, payload, received_ns)
-        readings = self.readings(found, received_ns, retained, faults)
+        readings = self.readings(topic, found, received_ns, retained, faults)
         if not faults and not unmapped:
             return readings, []
         if unmapped:
@@ -69,42 +81,65 @@ class Decoder:
             if topic.startswith(SPARKPLUG):
                 self._match_sparkplug(topic, payload, received_ns, matched)
             else:
-                self._match_text(self._routes.find(topic), payloads.parse(payload), matched)
+                self._match_text(topic, payloads.parse(payload), matched)
         except Unreadable as fault:
             matched.faults.append(fault.with_traceback(None))
+        except RecursionError:
+            matched.faults.append(Unreadable("the JSON is nested too deep", "too_large"))
         return matched
 
     def readings(
         self,
+        topic: str,
         found: Iterable[tuple[Sample, Target]],
         received_ns: int,
         retained: bool,
         faults: list[Unreadable],
     ) -> list[Reading]:
-        """The samples as readings. Those that cannot be are added to `faults`."""
-        readings = []
-        stamp, time_ns = None, received_ns
-        for sample, target in found:
-            sensor = target.sensor
+        """The samples of one message as readings. What cannot be one is added to `faults`."""
+        readings: list[Reading] = []
+        offers: list[tuple[Reading, Sender]] = []
+        stamp, clock, time_ns = None, None, None
+        marks: tuple[Stated, ...] = ()
+        good_codes, good = None, True
+        for (_, sent, about), target in found:
+            if target.source and not target.is_fed_by(about.source):
+                self._note_passed_over(topic, target, about)
+                continue
             try:
-                if sample.time is not stamp:
-                    stamp, time_ns = sample.time, self._time(sample.time, received_ns, sensor.id)
-                value = _si_value(sample.value, target)
+                # Most samples of a message share their time and their quality.
+                if about.time is not stamp or about.clock is not clock:
+                    time_ns = self._time(about, received_ns, target.id)
+                    stamp, clock = about.time, about.clock
+                if about.marks is not marks or target.good is not good_codes:
+                    marks, good_codes = about.marks, target.good
+                    good = not marks or self._is_good(topic, marks, target, faults)
+                unit = target.unit
+                if about.unit:
+                    unit = unit_of(about.unit, target, self._site.atmosphere)
+                value = si_value(sent, target, unit)
             except Unreadable as fault:
                 faults.append(fault.with_traceback(None))
                 continue
-            if time_ns > received_ns + FUTURE_NS:
-                quality = Quality.FUTURE
-            elif retained and stamp is None:
+            if time_ns is None and retained:
                 quality = Quality.RETAINED
-            elif value is None or not sample.good:
+            elif time_ns is not None and time_ns > received_ns + FUTURE_NS:
+                quality = Quality.FUTURE
+            elif value is None or not good:
                 quality = Quality.BAD
-            elif not sensor.is_possible(value):
+            elif not target.sensor.is_possible(value):
                 quality = Quality.IMPOSSIBLE
             else:
-                quality = Quality.HISTORICAL if sample.historical else Quality.GOOD
-            readings.append(Reading(sensor.id, time_ns, value, quality))
-        return readings
+                quality = Quality.HISTORICAL if about.historical else Quality.GOOD
+            at_ns = received_ns if time_ns is None else time_ns
+            reading = record(Reading, (target.id, at_ns, value, quality))
+            # What the broker has retained may be the last word of a sender that is long gone.
+            if not target.has_mapping or (retained and not about.source):
+                readings.append(reading)
+            else:
+                sender = (target.topic, about.source) if target.mapped else STANDARD_TOPICS
+                offers.append((reading, sender))
+        return readings + self._sources.admit(offers, received_ns, faults) if offers else readings
 
     def why_unmapped(self, topic: str, samples: list[Sample]) -> Unreadable:
         route = self._routes.find(topic)
@@ -119,79 +154,96 @@ class Decoder:
             detail = "no sensor has this topic"
         return Unreadable(detail, "unknown_sensor")
 
-    def _match_text(self, route: Route, content: Any, matched: Matched) -> None:
-        for paths, target in route.by_path:
-            if sample := paths.sample(target.sensor.path or "", content):
-                matched.found.append((sample, target))
+    def _match_text(self, topic: str, content: Any, matched: Matched) -> None:
+        route = self._routes.find(topic)
+        around = route.around
+        if route.by_path:
+            walk = Walk(content, around, matched.faults, {})
+            for paths, target in route.by_path:
+                for sample in paths.samples(walk):
+                    matched.found.append((sample, target))
         if route.by_path and not route.by_tag:
-            if not matched.found:
+            if not matched.found and not matched.faults:
                 wanted = ", ".join(repr(t.sensor.path) for _, t in route.by_path[:_TAGS_NAMED])
                 raise Unreadable(f"the payload has nothing at {wanted}", "path_not_found")
         elif not matched.found:
-            samples = payloads.samples_in(content)
-            if route.names_the_sensor and isinstance(content, dict) and "value" in content:
-                samples = [samples[0]._replace(names=("",))] if len(samples) == 1 else samples
+            samples = payloads.samples_in(content, around)
+            if route.names_the_sensor and len(samples) == 1 and samples[0].names != ("",):
+                is_entry = isinstance(content, dict) and around.layout(content).is_entry
+                samples = [samples[0]._replace(names=("",))] if is_entry else samples
             _match_tags(route, samples, matched)
         else:
             # The paths account for the message, so the rest of it is not held against it.
-            try:
-                _match_tags(route, payloads.samples_in(content), Matched(matched.found, [], []))
-            except Unreadable:
-                return
+            with contextlib.suppress(Unreadable):
+                samples = payloads.samples_in(content, around)
+                _match_tags(route, samples, Matched(matched.found, [], []))
+        if around.unused and matched.found:
+            keys = ", ".join(map(quoted, dict.fromkeys(around.unused)))
+            self._note(topic, f"keys that are not used: {keys}")
+            around.unused.clear()
 
     def _match_sparkplug(self, topic: str, payload: bytes, now_ns: int, matched: Matched) -> None:
         by_topic, unknown = self.sparkplug.read(topic, payload, now_ns)
         for source, samples in by_topic.items():
-            _match_tags(self._routes.find(source), samples, matched)
+            route = self._routes.find(source)
+            if ignored := route.around.claims.ignored:
+                samples = [s._replace(about=_without(s.about, ignored)) for s in samples]
+            _match_tags(route, samples, matched)
         if "DEATH/" in topic:
             matched.unmapped.clear()
         if unknown:
             detail = f"{unknown} metrics have an alias that no birth has named"
             raise Unreadable(detail, "unknown_alias")
 
-    def _time(self, stamp: Any, received_ns: int, sensor: str) -> int:
-        if stamp is None:
-            return received_ns
+    def _time(self, about: About, received_ns: int, sensor: str) -> int | None:
         try:
-            if isinstance(stamp, dict | list):
-                raise ValueError("the time is not a number or text")
-            time_ns = parse_time(stamp, self._zone, received_ns)
-            if time_ns > _LAST_STORABLE_NS:
-                raise ValueError("the time is past the year 2260")
+            return time_of(about.time, about.clock, self._zone, received_ns)
         except ValueError as error:
             raise Unreadable(f"{sensor}: {error}", "bad_time") from None
-        return time_ns
+
+    def _is_good(
+        self, topic: str, marks: tuple[Stated, ...], target: Target, faults: list[Unreadable]
+    ) -> bool:
+        verdict, mark = judge(marks, target.good)
+        if verdict <= Verdict.GOOD or mark is None:
+            return True
+        if verdict is not Verdict.BAD:
+            said = "absent" if mark.content is None else quoted(mark.content)
+            text = f"{quoted(mark.key)} is {said}, which is taken as bad"
+            remedy = "list the good codes in `good_quality`, or the key in `ignore_keys`"
+            if verdict is Verdict.UNKNOWN:
+                detail = f"{target.id}: {text}, as its meaning is not known: {remedy}"
+                faults.append(Unreadable(detail, "unknown_quality"))
+            else:
+                self._note(topic, f"{text}; if that is wrong, {remedy}")
+        return False
+
+    def _note_passed_over(self, topic: str, target: Target, about: About) -> None:
+        sender = ",".join(f"{key}={name}" if key else name for key, name in about.source[:4])
+        self._note(topic, f"{target.id} has another `source` than {sender or 'one with no name'}")
+
+    def _note(self, topic: str, text: str) -> None:
+        if len(self.notes) < _MOST_NOTES:
+            self.notes[excerpt(f"on {topic}: {text}".encode(errors="replace"), 500)] = None
 
 
 def _match_tags(route: Route, samples: list[Sample], matched: Matched) -> None:
+    by_tag, found = route.by_tag, matched.found
     for sample in samples:
-        if len(sample.names) == 1:
-            targets = route.by_tag.get(sample.names[0], [])
+        names = sample.names
+        if len(names) == 1:
+            targets = by_tag.get(names[0])
         else:
-            targets = [t for name in {*sample.names} if name for t in route.by_tag.get(name, [])]
-        for target in targets:
-            matched.found.append((sample, target))
-        if not targets:
+            targets = [t for name in {*names} if name for t in by_tag.get(name, [])]
+            targets = targets or (by_tag.get("") if names[-1] == "" else None)
+        if targets:
+            for target in targets:
+                found.append((sample, target))
+        else:
             matched.unmapped.append(sample)
 
 
-def _si_value(sent: Any, target: Target) -> float | None:
-    """None if the device sent something in place of a number."""
-    sensor = target.sensor
-    scale, offset = (sensor.scale, sensor.offset) if target.scaled else (1.0, 0.0)
-    if isinstance(sent, dict | list):
-        raise Unreadable(f"{sensor.id}: the value is a list or an object: map it with `path`")
-    has_states = sensor.measures in ("status", "opening")
-    if isinstance(sent, str) and has_states and sent.strip().lower() in ("true", "false"):
-        sent = sent.strip().lower() == "true"
-    if sent is None or (isinstance(sent, str) and not NUMBER.fullmatch(sent)):
-        state = state_of(sent) if sent and has_states else None
-        # A valve in transit is at no known opening.
-        return state if sensor.measures == "status" or state in (0, 1) else None
-    if isinstance(sent, bool) and (scale, offset) == (1, 0):
-        return float(sent) if has_states else None
-    try:
-        value = sensor.unit.to_si(float(sent) * scale + offset)
-    except OverflowError:
-        return None
-    return value if abs(value) < 1e300 else None
+def _without(about: About, ignored: frozenset[str]) -> About:
+    marks = tuple(mark for mark in about.marks if plain(mark.key) not in ignored)
+    unit = None if about.unit and plain(about.unit.key) in ignored else about.unit
+    return about._replace(marks=marks, unit=unit)

@@ -1,55 +1,65 @@
-"""What every payload format yields, and the conventions that formats share."""
+"""What every payload format yields."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+from layers.data.payloads.keys import Role
 
 MOST_BYTES = 4 * 2**20
 
-TIME_KEYS = ("time", "timestamp", "ts", "Time", "Timestamp", "TimeStamp")
-QUALITY_KEYS = ("quality", "Quality")
-# Only beside a value can `t` and `q` be trusted not to be a temperature and a flow.
-VALUE_KEYS = ("value", "v", "Value")
-ENTRY_TIME_KEYS = (*TIME_KEYS, "t")
-ENTRY_QUALITY_KEYS = (*QUALITY_KEYS, "q")
-_OPC_GOOD = range(192, 256)
+record = tuple.__new__
+"""`record(Sample, fields)` makes a named tuple in half the time that its class takes."""
 
 
-class Sample(NamedTuple):
-    """A value as it was sent. `names` are the tags that it answers to, or ("",) if it has none."""
+class Stated(NamedTuple):
+    """A key with its content. `beside` is false if it stands over several tags."""
 
-    names: tuple[str, ...]
-    value: Any
+    key: str
+    content: Any
+    role: Role
+    beside: bool = True
+    opc_ua: bool = False
+
+
+class Clock(NamedTuple):
+    """What a message says of its time besides the stamp. A `stray` looks like a time, no more."""
+
+    date: Stated | None = None
+    fraction: Stated | None = None
+    zone: Stated | None = None
+    stray: Stated | None = None
+
+
+class About(NamedTuple):
+    """What a message says about a value. `marks` are the keys on its quality, outermost first.
+
+    `source` has the keys and contents that tell its sender from others.
+    """
+
     time: Any = None
-    good: bool = True
+    marks: tuple[Stated, ...] = ()
+    source: tuple[tuple[str, str], ...] = ()
+    unit: Stated | None = None
+    clock: Clock | None = None
+    opc_ua: bool = False
     historical: bool = False
 
 
+NOTHING = About()
+
+
+class Sample(NamedTuple):
+    """A value as it was sent. `names` are the tags that it answers to; "" stands for no tag."""
+
+    names: tuple[str, ...]
+    value: Any
+    about: About = NOTHING
+
+
 class Unreadable(Exception):
-    """A message that yields nothing. `reason` is the word under which it is counted."""
+    """What cannot be used. `reason` is the word under which it is counted."""
 
     def __init__(self, detail: str, reason: str = "undecodable") -> None:
         super().__init__(detail)
         self.reason = reason
-
-
-def first_of(table: Mapping[str, Any], keys: tuple[str, ...], default: Any = None) -> Any:
-    for key in keys:
-        if (found := table.get(key)) is not None:
-            return found
-    return default
-
-
-def is_good(quality: Any) -> bool:
-    """Reads a flag, a word or an OPC DA code. Whatever does not say good is not."""
-    if isinstance(quality, str):
-        word = quality.strip().lower()
-        if not (word.isascii() and word.isdigit() and len(word) < 4):
-            return word.startswith("good") or word in ("ok", "true", "valid")
-        quality = int(word)
-    return (
-        quality is None
-        or quality == 1
-        or (isinstance(quality, int | float) and quality // 1 in _OPC_GOOD)
-    )

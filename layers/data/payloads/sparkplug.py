@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from layers.data.payloads import sparkplug_wire as wire
-from layers.data.payloads.sample import Sample, Unreadable
+from layers.data.payloads.keys import Role, role_of
+from layers.data.payloads.sample import About, Sample, Stated, Unreadable
 from layers.data.topics import is_wild, matches
 from twin.site.mapping import SPARKPLUG
 
@@ -19,6 +20,7 @@ _ASK_EVERY_NS = 5 * 10**9
 _MOST_NODES = 10_000
 _MS = 1_000_000
 _KINDS = ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH")
+_COMMANDS = ("NCMD", "DCMD")
 
 
 @dataclass
@@ -27,6 +29,7 @@ class _Source:
 
     names: dict[int, str] = field(default_factory=dict)
     types: dict[str, int] = field(default_factory=dict)
+    units: dict[str, Stated] = field(default_factory=dict)
 
 
 @dataclass
@@ -79,8 +82,10 @@ class SparkplugHost:
     ) -> tuple[dict[str, list[Sample]], int]:
         """Samples by the topic that they belong under, and the number of unknown aliases."""
         levels = topic.split("/")
-        if len(levels) not in (4, 5) or levels[2] not in _KINDS:
+        if levels[1] == "STATE" or levels[2:3] in ([kind] for kind in _COMMANDS):
             return {}, 0
+        if len(levels) not in (4, 5) or levels[2] not in _KINDS:
+            raise Unreadable("the topic is not spBv1.0/GROUP/TYPE/NODE, with a type such as NDATA")
         kind, device, key = levels[2], "".join(levels[4:]), _node_key(topic)
         payload, node = wire.parse(data), self._node(key)
         if kind == "NDEATH":
@@ -142,7 +147,7 @@ def _stale(node: _Node, device: str, received_ns: int) -> list[Sample]:
     """Stamped by the node's own clock, so that a death falls between its data and its rebirth."""
     names = node.sources.pop(device, _Source()).types
     time_ns = received_ns + node.clock_lead_ns
-    return [Sample((name,), None, time_ns, good=False) for name in names]
+    return [Sample((name,), None, About(time_ns)) for name in names]
 
 
 def _samples(source: _Source, payload: Any, kind: str) -> tuple[list[Sample], int]:
@@ -160,6 +165,23 @@ def _samples(source: _Source, payload: Any, kind: str) -> tuple[list[Sample], in
             if kind.endswith("BIRTH") and not metric.is_historical:
                 # A birth states what holds now, though a metric's stamp is of its last change.
                 stamp = max(stamp, payload.timestamp)
-            value, good = wire.value_of(metric, datatype), wire.is_good(metric)
-            samples.append(Sample((name,), value, stamp or None, good, metric.is_historical))
+            marks: tuple[Stated, ...] = ()
+            if metric.HasField("properties"):
+                marks = _read_properties(metric, name, source)
+            unit = source.units.get(name)
+            about = About(stamp or None, marks, (), unit, None, False, metric.is_historical)
+            samples.append(Sample((name,), wire.value_of(metric, datatype), about))
     return samples, unknown
+
+
+def _read_properties(metric: Any, name: str, source: _Source) -> tuple[Stated, ...]:
+    """Returns those on the quality. A unit, such as engUnit, holds until the next birth."""
+    marks = []
+    for key, content in wire.properties(metric):
+        if (role := role_of(key)) is Role.UNIT:
+            source.units[name] = Stated(key, content, role)
+        elif role in (Role.QUALITY, Role.STATUS_CODE):
+            # Sparkplug defines 0 as bad, so there is nothing to tell the user about it.
+            is_zero = role is Role.QUALITY and content == 0
+            marks.append(Stated(key, False if is_zero else content, role))
+    return tuple(marks)

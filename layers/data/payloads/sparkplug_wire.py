@@ -16,8 +16,8 @@ from google.protobuf.message import DecodeError
 from layers.data.payloads.sample import MOST_BYTES, Unreadable
 
 BOOLEAN = 11
+_TEXT = b"\0\t\r\n" + bytes(range(32, 256))
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
-_GOOD = 192
 
 # Text is declared as bytes, so that one badly encoded name does not spoil the message.
 _SCHEMA = {
@@ -27,7 +27,7 @@ _SCHEMA = {
     "uint64 long_value 11, float float_value 12, double double_value 13, bool boolean_value 14, "
     "bytes string_value 15, Template template_value 18",
     "Properties": "bytes* keys 1, Property* values 2",
-    "Property": "uint32 type 1, uint32 int_value 3, uint64 long_value 4",
+    "Property": "uint32 type 1, uint32 int_value 3, uint64 long_value 4, bytes string_value 8",
     "Template": "Metric* metrics 2, bool is_definition 5",
 }
 _VALUE_FIELDS = ("double_value", "float_value", "int_value", "long_value", "boolean_value")
@@ -54,6 +54,10 @@ Payload = _payload_class()
 
 
 def parse(data: bytes) -> Any:
+    # Some text is also valid protobuf, of fields that Sparkplug does not have.
+    if not data.translate(None, _TEXT):
+        what = "is text" if data else "is empty"
+        raise Unreadable(f"the payload {what}, but a spBv1.0 topic carries Sparkplug B protobuf")
     try:
         payload = Payload.FromString(data)
         if payload.uuid != b"SPBV1.0_COMPRESSED":
@@ -96,10 +100,10 @@ def value_of(metric: Any, datatype: int) -> Any:
     return value if datatype or value < 128 else None
 
 
-def is_good(metric: Any) -> bool:
-    """The `Quality` property is 192 for good, 0 for bad and 500 for stale."""
-    return all(
-        (value.int_value or value.long_value) == _GOOD
-        for key, value in zip(metric.properties.keys, metric.properties.values, strict=False)
-        if key.lower() == b"quality"
-    )
+def properties(metric: Any) -> Iterator[tuple[str, int | str]]:
+    for key, value in zip(metric.properties.keys, metric.properties.values, strict=False):
+        is_text = value.HasField("string_value")
+        yield (
+            text(key),
+            text(value.string_value) if is_text else value.int_value or value.long_value,
+        )

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
-from layers.data.payloads.plain import NUMBER
-from layers.data.payloads.sample import Sample, Unreadable, first_of, is_good
+from layers.data.payloads.bare import NUMBER
+from layers.data.payloads.json_shapes import read_tags
+from layers.data.payloads.keys import Role
+from layers.data.payloads.sample import NOTHING, About, Sample, Unreadable
+from layers.data.payloads.surroundings import Surroundings
 
 # Every repeat is possessive, so that the time taken stays linear in the length.
 _NAME = r"(?:[^,= \\]|\\.)++"
@@ -19,24 +23,31 @@ _LINE = re.compile(
 )
 _ESCAPE = re.compile(r'\\([,= "])')
 _FLAGS = {"t": True, "true": True, "f": False, "false": False}
-_QUALITY_FIELDS = ("Quality", "quality")
 _MOST_TAGS = 32
+_MOST_LETTERS = 1000
+_TOO_MANY_TAGS = f"a metric has over {_MOST_TAGS} tags or 1,000 letters in them"
 _MOST_FIELDS = 100_000
+_METRIC_TIME = object()
 
 
-def from_json(document: dict[str, Any]) -> list[Sample] | None:
+def from_json(document: Any, around: Surroundings) -> list[Sample] | None:
     """`{"name", "tags", "fields", "timestamp"}`, alone or listed under "metrics"."""
-    metrics = document.get("metrics", [document])
-    if not isinstance(metrics, list) or not all(map(_is_metric, metrics)):
+    if type(document) is dict and "fields" not in document and "metrics" not in document:
+        return None
+    metrics = document if type(document) is list else document.get("metrics", [document])
+    if not isinstance(metrics, list) or not all(map(_is_metric, metrics)) or document == []:
         return None
     samples: list[Sample] = []
     for metric in metrics:
-        name, tags = metric.get("name", ""), metric.get("tags") or {}
-        _add(samples, name, tags, metric["fields"], metric.get("timestamp"))
+        rest = {key: metric[key] for key in metric if key not in ("name", "tags", "fields")}
+        about = around.about(rest, around.layout(rest, False), NOTHING)
+        tags = sorted(pair for pair in (metric.get("tags") or {}).items() if type(pair[1]) is str)
+        series = _series(around, metric.get("name", ""), tuple(tags))
+        _add(samples, around, series, metric["fields"], about)
     return samples
 
 
-def from_lines(text: str) -> list[Sample] | None:
+def from_lines(text: str, around: Surroundings) -> list[Sample] | None:
     lines = [line.strip() for line in text.split("\n") if line.strip() and line[0] != "#"]
     parsed = [_LINE.fullmatch(line) for line in lines]
     if not any(parsed):
@@ -46,9 +57,11 @@ def from_lines(text: str) -> list[Sample] | None:
         if not match:
             samples.append(Sample((line,), None))  # reported as unmapped; the other lines count
             continue
-        tags = {_plain(key): _plain(value) for key, value in _TAG.findall(match["tags"])}
+        if len(match["name"]) + len(match["tags"]) > 2 * _MOST_LETTERS:
+            raise Unreadable(_TOO_MANY_TAGS, "too_large")
+        series = _series_in_text(around, match["name"], match["tags"])
         fields = {_plain(key): _field(value) for key, value in _PAIR.findall(match["fields"])}
-        _add(samples, _plain(match["name"]), tags, fields, match["time"] and int(match["time"]))
+        _add(samples, around, series, fields, About(match["time"] and int(match["time"])))
     return samples
 
 
@@ -61,32 +74,57 @@ def _is_metric(metric: Any) -> bool:
     )
 
 
+class _Series(NamedTuple):
+    """`about` is what its tags say. A field also answers to its name after each of the `owners`."""
+
+    text: str
+    owners: tuple[str, ...]
+    about: About
+
+
+@lru_cache(maxsize=1024)
+def _series_in_text(around: Surroundings, name: str, tags: str) -> _Series:
+    pairs = {_plain(key): _plain(value) for key, value in _TAG.findall(tags)}
+    return _series(around, _plain(name), tuple(sorted(pairs.items())))
+
+
+@lru_cache(maxsize=1024)
+def _series(around: Surroundings, name: str, tags: tuple[tuple[str, str], ...]) -> _Series:
+    text = ",".join([name, *(f"{key}={value}" for key, value in tags)])
+    if len(tags) > _MOST_TAGS or len(text) > _MOST_LETTERS:
+        raise Unreadable(_TOO_MANY_TAGS, "too_large")
+    labels = dict(tags)
+    layout = around.layout(labels, False)
+    about = around.in_table(labels, layout, About(_METRIC_TIME))
+    # A tag on the quality or the time changes while the sender stays the same.
+    passing = {key for key, role in layout.facts + layout.times if role is not Role.UNIT}
+    source = (("", name), *(pair for pair in tags if pair[0] not in passing))
+    return _Series(text, (name, *labels.values()), about._replace(source=source))
+
+
 def _add(
-    samples: list[Sample], name: str, tags: dict[str, Any], fields: dict[str, Any], time: Any
+    samples: list[Sample],
+    around: Surroundings,
+    series: _Series,
+    fields: dict[str, Any],
+    outer: About,
 ) -> None:
-    """A field answers to its own name, and to it after the measurement or any tag's value."""
-    labels = {key: value for key, value in sorted(tags.items()) if isinstance(value, str)}
-    series = ",".join([name, *(f"{key}={value}" for key, value in labels.items())])
-    if len(labels) > _MOST_TAGS or len(series) > 1000:
-        raise Unreadable(
-            f"a metric has over {_MOST_TAGS} tags or 1,000 letters in them", "too_large"
-        )
     if len(samples) + len(fields) > _MOST_FIELDS:
         raise Unreadable(f"the message has over {_MOST_FIELDS:,} fields", "too_large")
-    owners = [name, *labels.values()]
-    quality = first_of(fields, _QUALITY_FIELDS)
-    # Telegraf's OPC UA input words it as "The operation succeeded. StatusGood (0x0)".
-    good = is_good(quality) or (isinstance(quality, str) and quality.endswith("(0x0)"))
-    samples += [
-        Sample(_names(series, owners, field), value, time, good)
-        for field, value in fields.items()
-        if field not in _QUALITY_FIELDS
-    ]
+    time, marks, source, unit, clock, opc_ua, _ = series.about
+    time = outer.time if time is _METRIC_TIME else time
+    about = About(
+        time, outer.marks + marks, source, unit or outer.unit, clock or outer.clock, opc_ua
+    )
+    found: list[Sample] = []
+    read_tags(fields, around, about, {}, found)
+    for (field, *_), value, said in found:
+        samples.append(Sample(_names(series.text, series.owners, field), value, said))
 
 
-def _names(series: str, owners: list[str], field: str) -> tuple[str, ...]:
-    alone = owners if field == "value" else []
-    return (f"{series} {field}", *(f"{owner}.{field}" for owner in owners), field, *alone)
+def _names(series: str, owners: tuple[str, ...], field: str) -> tuple[str, ...]:
+    alone = owners if field == "value" else ()
+    return (f"{series} {field}", *[f"{owner}.{field}" for owner in owners], field, *alone)
 
 
 def _field(text: str) -> Any:
