@@ -101,19 +101,9 @@ class Plant:
 
     def _build(self, added: set[str]) -> None:
         """The solver, for a site whose supplies may also bring the `added` components."""
-        site = self.site
-        if added:
-            usual = {name: 100 * share for name, share in self.gas.composition.items()}
-            nodes = [
-                node.model_copy(
-                    update={"composition": dict.fromkeys(added, 0.0) | (node.composition or usual)}
-                )
-                if node.supplies
-                else node
-                for node in site.nodes
-            ]
-            site = self.site = site.replace(nodes=nodes)
-        self._hydraulics = Hydraulics(site, self.gas, cell_length=self._cell_length)
+        self._hydraulics = Hydraulics(
+            self.site, self.gas, cell_length=self._cell_length, components=added
+        )
         self._nominal = self._hydraulics.inputs()
         self._baseline = Baseline(self._hydraulics.steady(), self._hydraulics.components)
 

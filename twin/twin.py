@@ -14,7 +14,7 @@ from twin.blockage.model import ShutInModel
 from twin.compressor.model import CompressorModel
 from twin.diagnosis.model import NetworkModel
 from twin.errors import InputError, TwinError, UnobservableError
-from twin.forecast import LimitWatch, look_ahead
+from twin.forecast import LimitWatch, QualityWatch, look_ahead
 from twin.gas import make_gas
 from twin.hydrate import HydrateWatch
 from twin.hydraulics.supplies import Supplies
@@ -73,6 +73,7 @@ class Twin:
             "hydrates": HydrateWatch(site),
             "maop": MaopWatch(site),
             "forecast": LimitWatch(site),
+            "gas_quality": QualityWatch(site),
             **self._safeguards,
         }
         self._findings: dict[str, Sequence[Finding]] = dict.fromkeys(self._models, ())

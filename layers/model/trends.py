@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twin.errors import InputError
+from twin.gas import make_gas
+from twin.gas.sources import blends_for
 from twin.model import Snapshot
 from twin.scan import Outcome, Scan
 from twin.site import Site
@@ -38,6 +40,12 @@ def _series(site: Site) -> list[_Series]:
     measured = {(sensor.at, sensor.measures) for sensor in site.sensors}
     for items, measures, table, field in (
         (site.nodes, "pressure", "node", "pressure_pa"),
+        (
+            site.nodes if blends_for(site, make_gas(site.gas)) else (),
+            "heating_value",
+            "node",
+            "heating_value_j_m3",
+        ),
         (site.links, "flow", "link", "flow_kg_s"),
         (site.sources, "black_powder", "source", "value_kg_m3"),
     ):

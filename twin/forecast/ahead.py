@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from twin.errors import InputError, SolveError
-from twin.forecast.changes import Change, read_changes
+from twin.forecast.changes import Change, components_in, read_changes
 from twin.forecast.limits import Crossing, find_crossings, pressure_limits
+from twin.forecast.specification import OffSpecification, Specifications
+from twin.gas.blends import FIELDS
 from twin.hydraulics import Hydraulics, Inputs, State
 from twin.hydraulics.failures import listed
 from twin.hydraulics.sizing import cell_counts, usual_cell_length
@@ -37,15 +39,21 @@ class Forecast:
     crossings: list[Crossing]
     failure: str | None
     """Why the forecast ends before its horizon."""
+    quality: dict[str, np.ndarray]
+    """By result field, time and node. It is empty where the site has one gas."""
+    off_specification: list[OffSpecification]
 
     def as_json(self) -> dict[str, Any]:
         nodes = self.site.nodes
-        by_node = zip(nodes, self.pressure.T.tolist(), strict=True)
+        series = {"pressure_pa": self.pressure, **self.quality}
         return {
             "horizon_s": self.horizon,
             "changes": list(self.changes),
             "time_s": self.times.tolist(),
-            "nodes": {node.id: {"pressure_pa": series} for node, series in by_node},
+            "nodes": {
+                node.id: {name: values[:, index].tolist() for name, values in series.items()}
+                for index, node in enumerate(nodes)
+            },
             "linepack_kg": self.linepack.tolist(),
             "crossings": [
                 {
@@ -56,6 +64,7 @@ class Forecast:
                 }
                 for limit, in_s, _ in self.crossings
             ],
+            "off_specification": [one.as_json(self.site) for one in self.off_specification],
             "failure": self.failure,
         }
 
@@ -99,21 +108,21 @@ class Run:
 def look_ahead(
     site: Site, network: NetworkEstimate, changes: Sequence[str], horizon: float
 ) -> Forecast:
-    """Pressures and linepack over `horizon` seconds, with changes such as "C1 trips"."""
+    """Pressures, linepack and gas over `horizon` seconds, with changes such as "C1 trips"."""
     if not 1 <= horizon <= LONGEST_HORIZON:
         raise InputError(f"the horizon must be from 1 s to 30 d, not {horizon:g} s")
     if len(changes) > _MOST_CHANGES:
         raise InputError(f"a forecast takes at most {_MOST_CHANGES} changes, not {len(changes)}")
     estimator = network.hydraulics
-    waiting = read_changes(site, estimator.gas, changes, network.inputs)
+    tracked = {*estimator.components, *components_in(changes)}
+    solver = Hydraulics(
+        estimator.site, estimator.gas, cells=_cells(site, network), components=tracked
+    )
+    state, inputs = solver.adopt(network.state, network.inputs)
+    waiting = read_changes(site, estimator.gas, changes, inputs, solver.components)
     if late := [change.text for change in waiting if change.time >= horizon]:
         raise InputError(f"change {late[0]!r} comes after the horizon, {duration_text(horizon)}")
-    cells = _cells(site, network)
-    run = Run(
-        Hydraulics(estimator.site, estimator.gas, cells=cells).use_maps(estimator.maps),
-        network.state,
-        network.inputs,
-    )
+    run = Run(solver.use_maps(estimator.maps), state, inputs)
     for time in _step_ends(horizon, waiting):
         while waiting and waiting[0].time < time:
             waiting.pop(0).apply(run.inputs)
@@ -121,8 +130,23 @@ def look_ahead(
     times, pressure = np.array(run.times), run.pressure()
     linepack = np.array([state.linepack.sum() for state in run.states])
     crossings = find_crossings(pressure_limits(site), times, pressure)
+    quality = {
+        field: np.array([getattr(state.quality, name)[: len(site.nodes)] for state in run.states])
+        for name, field in FIELDS.items()
+        if solver.components
+    }
+    off = Specifications(site).find(run.times, run.states)
     return Forecast(
-        site, horizon, tuple(changes), times, pressure, linepack, crossings, run.failure
+        site,
+        horizon,
+        tuple(changes),
+        times,
+        pressure,
+        linepack,
+        crossings,
+        run.failure,
+        quality,
+        off,
     )
 
 
@@ -138,7 +162,7 @@ def _cells(site: Site, network: NetworkEstimate) -> np.ndarray:
     kink, and interpolating across that would start the forecast with a jolt."""
     counts, inputs = network.state.grid.counts, network.inputs
     cells = np.maximum(counts, cell_counts(site, usual_cell_length(site), None))
-    for name, _, _ in (*inputs.restrictions, *inputs.leaks):
+    for name, _, _ in (*inputs.restrictions, *inputs.leaks, *inputs.holes):
         link = site.link_index[name] if isinstance(name, str) else name
         cells[link] = counts[link] or cells[link]
     return cells

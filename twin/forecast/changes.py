@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import get_args
 
 from twin.errors import InputError, Problem
 from twin.gas import Gas
@@ -13,6 +14,7 @@ from twin.hydraulics import Inputs, Leak
 from twin.hydraulics.records import run_by
 from twin.names import Names, did_you_mean
 from twin.site import Compressor, Link, Pipe, Site
+from twin.site.gas import Component
 from twin.units import to_si
 
 Action = Callable[[Inputs], None]
@@ -23,6 +25,11 @@ _VALUE = re.compile(r"(?:(?P<sign>[-+])|(?:set )?(?:to|at|=))? ?(?P<amount>[\d.]
 _OFF = re.compile(r"(trip|stop|close|shut|fail)s?|off|closed|shuts? down", re.I)
 _ON = re.compile(r"(start|open)s?|on", re.I)
 _LEAKS = re.compile(r"leaks? (?P<amount>[\d.].*)", re.I)
+_COMPONENT = re.compile(
+    rf"(?<!\S)(?P<component>{'|'.join(get_args(Component)).replace('_', '[ _-]')}) "
+    r"(?P<value>(?:(?:set )?to|at|[-+=]) ?[\d.]+ ?(?:mol ?)?%)",
+    re.I,
+)
 # By setting: its dimension, and an example.
 _SETTINGS = {
     "opening": ("fraction", "to 50 %"),
@@ -41,9 +48,20 @@ class Change:
     apply: Action
 
 
-def read_changes(site: Site, gas: Gas, texts: Sequence[str], inputs: Inputs) -> list[Change]:
+def components_in(texts: Sequence[str]) -> set[str]:
+    """Those that the changes may bring into the network."""
+    return {_component(found) for text in texts for found in _COMPONENT.finditer(text[:_LONGEST])}
+
+
+def _component(found: re.Match[str]) -> str:
+    return re.sub("[ -]", "_", found["component"].lower())
+
+
+def read_changes(
+    site: Site, gas: Gas, texts: Sequence[str], inputs: Inputs, components: Sequence[str] = ()
+) -> list[Change]:
     """The changes in order of time. They are tried on a copy of `inputs`, to find every fault."""
-    reader, trial = _Reader(site, gas), inputs.copy()
+    reader, trial = _Reader(site, gas, components), inputs.copy()
     changes, problems = [], []
     for text in texts:
         try:
@@ -62,8 +80,8 @@ def read_changes(site: Site, gas: Gas, texts: Sequence[str], inputs: Inputs) -> 
 
 
 class _Reader:
-    def __init__(self, site: Site, gas: Gas) -> None:
-        self._site, self._gas = site, gas
+    def __init__(self, site: Site, gas: Gas, components: Sequence[str]) -> None:
+        self._site, self._gas, self._components = site, gas, components
         self._assets = [*site.node_index, *site.link_index]
         self._names = Names(self._assets)
 
@@ -103,10 +121,30 @@ class _Reader:
 
         if _OFF.fullmatch(what):
             return stop
+        if blend := _COMPONENT.fullmatch(what):
+            return self._blended(index, _component(blend), blend["value"])
         if value:
             return change_flow if node.pressure is None else change_pressure
-        held = ("to 60 barg", "-2 bar", "stops")
+        held = ("to 60 barg", "-2 bar", "stops", "hydrogen to 10 %")
         raise _try(node.id, *(held if node.pressure else ("+20 %", "to 30 kg/s", "stops")))
+
+    def _blended(self, index: int, component: str, what: str) -> Action:
+        """One component of a supply's gas changes, and the others make room for it."""
+        if not self._site.nodes[index].supplies:
+            raise ValueError(f"{self._site.nodes[index].id} supplies no gas")
+        if component not in self._components:
+            raise ValueError("the site's gas needs a composition for that")
+        column = self._components.index(component)
+
+        def blend(inputs: Inputs) -> None:
+            shares = inputs.composition[index]
+            share = self._changed(shares[column], what, "fraction")
+            if share > 1 or shares[column] == 1:
+                raise ValueError("that would leave no other gas, or too little")
+            shares *= (1 - share) / (1 - shares[column])
+            shares[column], inputs.composition_lag[index] = share, 0.0
+
+        return blend
 
     def _at_link(self, index: int, what: str) -> Action:
         link = self._site.links[index]

@@ -13,7 +13,7 @@ are tabulated over pressure and temperature.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -67,6 +67,12 @@ class Blends:
 
     def row(self, by_component: Mapping[Any, float]) -> np.ndarray:
         return np.array([by_component.get(name, 0.0) for name in self.components], float)
+
+    def widened(self, shares: np.ndarray, components: Sequence[str]) -> np.ndarray:
+        """Shares of some of the components, with a zero for each of the others."""
+        wide = np.zeros((*shares.shape[:-1], len(self.components)))
+        wide[..., [self.components.index(name) for name in components]] = shares
+        return wide
 
     def by_mass(self, moles: np.ndarray) -> np.ndarray:
         """Mass shares from mol amounts."""

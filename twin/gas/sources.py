@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import get_args
 
 import numpy as np
@@ -14,9 +15,10 @@ from twin.site.analysers import analysers_of
 from twin.site.gas import Component
 
 
-def blends_for(site: Site, gas: Gas) -> Blends | None:
+def blends_for(site: Site, gas: Gas, also: Iterable[str] = ()) -> Blends | None:
     """Of the components that can enter. None if `gas`, that of `[gas]`, is the only one."""
     named: set[str] = {name for node in site.nodes for name in node.composition}
+    named |= set(also)
     for sensors in analysers_of(site).values():
         for sensor in sensors:
             named |= {str(sensor.component)} if sensor.measures == "composition" else set(VARYING)

@@ -75,20 +75,17 @@ class Gases:
         )
 
     def stored(self, arrays: Mapping[str, Any]) -> Contents:
-        shares, felt, parcels = (np.array(arrays[n], float) for n in ("shares", "felt", "parcels"))
-        rows, first = self.blends.table.blends(felt), np.array(arrays["first"], np.intc)
+        """From `State.to_arrays`, which may hold fewer components than are tracked now."""
+        blends, names = self.blends, list(arrays["components"])
+        shares, felt, supplied = (
+            blends.widened(arrays[n], names) for n in ("shares", "felt", "supplied")
+        )
+        first, parcels = np.array(arrays["first"], np.intc), arrays["parcels"]
         if not np.array_equal(np.sign(np.diff(first)), np.sign(self._grid.counts)) or first[0]:
             raise ValueError("these parcels of gas belong to another network")
-        return Contents(
-            self.blends,
-            shares,
-            felt,
-            rows,
-            shares[: self._grid.nodes],
-            first,
-            parcels,
-            np.array(arrays["supplied"]),
-        )
+        parcels = np.column_stack([parcels[:, 0], blends.widened(parcels[:, 1:], names)])
+        rows, at_nodes = blends.table.blends(felt), shares[: self._grid.nodes]
+        return Contents(blends, shares, felt, rows, at_nodes, first, parcels, supplied)
 
     def revised(self, state: State, contents: Contents, inputs: Inputs, dt: float) -> Contents:
         """With late analyses taken up. Pressures stay, so the linepack follows the density."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.gas import Gas, make_gas
-from twin.gas.sources import blends_for, stated_supplies
+from twin.gas.blends import Blends
+from twin.gas.sources import stated_supplies
 from twin.hydraulics.records import ambient_of, run_by
 from twin.site import Site
 
@@ -71,9 +71,8 @@ class Inputs:
     holes: list[Hole] = field(default_factory=list)
 
     @classmethod
-    def of(cls, site: Site, gas: Gas | None = None) -> Inputs:
+    def of(cls, site: Site, blends: Blends | None) -> Inputs:
         nodes, links = site.nodes, site.links
-        blends = blends_for(site, gas or make_gas(site.gas))
         settings = np.array([getattr(k, key) if (key := run_by(k)) else 0.0 for k in links], float)
         return cls(
             np.array([node.pressure or np.nan for node in nodes]),

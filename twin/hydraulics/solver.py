@@ -6,7 +6,7 @@ A solver keeps working arrays, so it serves one thread at a time.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, cast
 
@@ -41,6 +41,7 @@ class Hydraulics:
     Given neither, a steady state of one gas at fixed temperatures takes each pipe whole, and
     whatever needs cells gets a usual length. `order` is that of the steps in time: 1 or 2.
     Without `automatic`, remote pressure control and the overrides of nodes do not act.
+    `components` are tracked beside those that the site's supplies and analysers name.
     """
 
     def __init__(
@@ -52,11 +53,12 @@ class Hydraulics:
         cells: Sequence[int] | np.ndarray | None = None,
         order: int = 2,
         automatic: bool = True,
+        components: Iterable[str] = (),
     ) -> None:
         if order not in (1, 2):
             raise InputError(f"the order must be 1 or 2, not {order}")
         self.gas = gas or make_gas(site.gas)
-        blends = blends_for(site, self.gas)
+        blends = blends_for(site, self.gas, components)
         self.components = blends.components if blends else ()
         """Those that are tracked. A site with one gas has none."""
         hilly = any(getattr(link, "profile", ()) for link in site.links)
@@ -66,7 +68,7 @@ class Hydraulics:
         self.run_by = [run_by(link) for link in site.links]
         grid = self.grid = Grid(site, cell_counts(site, cell_length, cells))
         self._whole_pipes = bool(grid.length.any()) and grid.points == grid.nodes
-        self._inputs = Inputs.of(site, self.gas)
+        self._inputs = Inputs.of(site, blends)
         pattern = Pattern(grid.start, grid.end, lay_out(grid.points, grid.start, grid.end))
         self._newton = Newton(grid, pattern, *scales(grid, self._inputs, self.gas))
         self._newton.set_gas(self.gas, blends.table if blends else None)
@@ -78,10 +80,8 @@ class Hydraulics:
 
     def __reduce__(self) -> tuple[Callable[..., Hydraulics], tuple[Site, Gas]]:
         cells = None if self._whole_pipes else self.grid.counts
-        return partial(Hydraulics, cells=cells, order=self.order, automatic=self._automatic), (
-            self.site,
-            self.gas,
-        )
+        options = {"order": self.order, "automatic": self._automatic, "components": self.components}
+        return partial(Hydraulics, cells=cells, **options), (self.site, self.gas)
 
     def inputs(self) -> Inputs:
         """The values of the site file, in a copy of your own."""
@@ -97,6 +97,16 @@ class Hydraulics:
                 self.grid.machines[row] = machine_row(machine, maps.get(name))
         self.maps = dict(maps)
         return self
+
+    def adopt(self, state: State, inputs: Inputs) -> tuple[State, Inputs]:
+        """The state and inputs of another solver of this site, as this one would hold them."""
+        inputs, theirs = inputs.copy(), state.contents.blends.components if state.contents else ()
+        if theirs != self.components:
+            given, inputs.composition = inputs.composition, self._inputs.composition.copy()
+            if theirs:
+                inputs.composition[:] = 0.0
+                inputs.composition[:, [self.components.index(name) for name in theirs]] = given
+        return self._on_grid(state, inputs), inputs
 
     @cached_property
     def stored(self) -> np.ndarray:

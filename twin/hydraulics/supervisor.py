@@ -129,7 +129,7 @@ class Supervisor:
         for index, machine, node in self._burners:
             inlet, outlet = self._grid.from_node[index], self._grid.to_node[index]
             p1, t1, p2 = state.x[inlet], state.temperatures[inlet], state.x[outlet]
-            flow, gas = state.x[state.grid.flow_index[index]], state.gas
+            flow, gas = state.x[state.grid.flow_index[index]], state.gas_at(inlet)
             if not (inputs.active[index] and flow > 0 and p2 > p1 and gas.lower_heating_value):
                 continue
             efficiency = machine.efficiency

@@ -13,6 +13,7 @@ from twin.gas import make_gas
 from twin.gas.analyser import Analyser
 from twin.gas.sources import blends_for, stated_shares
 from twin.hydraulics.inputs import Inputs
+from twin.hydraulics.metering import Metering
 from twin.model import Board, Snapshot
 from twin.scan import Finding, Scan
 from twin.site import Site
@@ -42,6 +43,7 @@ class Supplies(Lasting):
         self._site, self._gas, self._time = site, make_gas(site.gas), -math.inf
         blends = self._blends = blends_for(site, self._gas)
         self._analysers = {}
+        self._metering = Metering(site) if blends else None
         for at, sensors in sorted(analysers_of(site).items()):
             assert blends
             node = site.nodes[site.node_index[at]] if at else None
@@ -82,6 +84,9 @@ class Supplies(Lasting):
         for node, (_, age) in self.status.items() if self._analysers else ():
             if np.isfinite(age):
                 board.row("node", node)["analysis_age_s"] = age
+        if board.network and self._metering:
+            for name, value in self._metering.read_quality(board.network.state).items():
+                board.row("estimate", name)["modelled"] = value
         return [
             self._finding(at, analyser, scan.time - analyser.doubted_since)
             for at, analyser in self._analysers.items()

@@ -150,7 +150,7 @@ class Transport:
             raise ValueError("these temperatures belong to another network, or another cell length")
         if not heat:
             temperatures[self._grid.nodes :] = self._isothermal[self._grid.nodes :]
-        if gases and tuple(arrays.get("components", ())) == gases.blends.components:
+        if gases and set(arrays.get("components", ["unknown"])) <= set(gases.blends.components):
             contents = gases.stored(arrays)
         elif gases:
             shares = gases.steady(x, inputs, gases.mean_supply(inputs))

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 Kind = Literal[
     "blockage", "leak", "sensor_fault", "limit", "black_powder", "compressor_degradation", "surge",
     "predicted_limit", "hydrate_risk", "model_mismatch", "model_failure", "site_silent", "test",
-    "twin_fault",
+    "twin_fault", "gas_quality",
 ]  # fmt: skip
 ChannelName = Literal["webhook", "alertmanager", "apprise", "mqtt"]
 

@@ -16,4 +16,5 @@ class LookAhead(Table):
 
     enabled: bool = True
     horizon: Annotated[Duration, Field(le=LONGEST_HORIZON)] = 7200.0
+    quality_horizon: Annotated[Duration, Field(le=LONGEST_HORIZON)] = 86_400.0
     interval: Duration = 300.0

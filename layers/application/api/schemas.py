@@ -125,7 +125,23 @@ class Trend(BaseModel):
 
 
 class NodeForecast(BaseModel):
+    """The quality of the gas is given where the site has more than one."""
+
     pressure_pa: list[float]
+    specific_gravity: list[float] | None = None
+    heating_value_j_m3: list[float] | None = None
+    wobbe_index_j_m3: list[float] | None = None
+    hydrogen_share: list[float] | None = None
+
+
+class OffSpecification(BaseModel):
+    asset: str
+    quantity: str = Field(description="The name of a series of the node, which gives the unit.")
+    limit: Literal["low", "high"]
+    level: float
+    in_s: float
+    until_s: float | None
+    extreme: float
 
 
 class Crossing(BaseModel):
@@ -142,4 +158,5 @@ class Forecast(BaseModel):
     nodes: dict[str, NodeForecast]
     linepack_kg: list[float]
     crossings: list[Crossing]
+    off_specification: list[OffSpecification] = []
     failure: str | None = Field(description="Why the look-ahead ends before its horizon.")

@@ -19,6 +19,7 @@ from twin.display import display_unit, show
 from twin.files.site_file import load_site
 from twin.forecast import look_ahead_from_file
 from twin.forecast.ahead import duration_text
+from twin.forecast.specification import in_words
 from twin.site import Site
 
 
@@ -80,9 +81,14 @@ def _print(site: Site, forecast: dict[str, Any]) -> None:
         limit = f"{crossing['limit']} limit of {show(site, 'pressure', crossing['limit_pa'])}"
         when = f"in {duration_text(crossing['in_s'])}" if crossing["in_s"] else "already"
         print(f"{crossing['asset']} is past its {limit} {when}.")
+    off_specification = forecast.get("off_specification", [])
+    for found in off_specification:
+        when = f"in {duration_text(found['in_s'])}" if found["in_s"] else "already"
+        until = f", until {duration_text(found['until_s'])} from now" if found["until_s"] else ""
+        print(f"{found['asset']} gets gas with {in_words(site, found)}, {when}{until}.")
     if forecast["failure"]:
         print(f"The look-ahead ends early: {forecast['failure']}")
-    elif not forecast["crossings"]:
+    elif not forecast["crossings"] and not off_specification:
         print("No limit is crossed.")
 
 

@@ -2,8 +2,9 @@
 
 import { compressorFacts } from "./compressors.js";
 import { html, render } from "./dom.js";
-import { interval, percent, quantity, stateWord, words } from "./format.js";
+import { duration, interval, percent, quantity, stateWord, words } from "./format.js";
 import { choice, facts, note } from "./parts.js";
+import { qualityFacts } from "./quality.js";
 import { address, assetLink } from "./route.js";
 import { limitsOf, sensorStatus } from "./sensors.js";
 import { ROLE_NAMES } from "./symbols.js";
@@ -65,6 +66,8 @@ function describeNode(site, node) {
       ["Limits", limitsOf(node.low_pa, node.high_pa, pressure)],
       ["Temperature", quantity(row.temperature_k, temperature, 3)],
       [row.offtake_kg_s < 0 ? "Supply" : "Offtake", row.offtake_kg_s && quantity(Math.abs(row.offtake_kg_s), flow)],
+      ...qualityFacts(site, row),
+      ["Age of its analysis", row.analysis_age_s != null && duration(row.analysis_age_s)],
       ["Post", node.post],
       ["Links", links(site, site.links.filter((link) => link.from === node.id || link.to === node.id))],
     ],

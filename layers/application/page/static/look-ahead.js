@@ -5,6 +5,7 @@ import { Chart, curve, limitLines } from "./chart.js";
 import { html, render } from "./dom.js";
 import { duration, fromSi, quantity, sized, unitName } from "./format.js";
 import { choice, field, note, panel, problem, severityIcon } from "./parts.js";
+import { QUALITIES } from "./quality.js";
 import { assetLink } from "./route.js";
 
 const HORIZONS = [1800, 3600, 7200, 6 * 3600, 12 * 3600, 86400];
@@ -14,6 +15,7 @@ export class LookAheadView {
   #verdict = html("div", { role: "status" });
   #pressure = new Chart();
   #linepack = new Chart();
+  #quality = new Chart();
   #run = html("button", { class: "primary" }, "Look ahead");
   #started = false;
   #forecast;
@@ -25,7 +27,7 @@ export class LookAheadView {
     this.changes = html("input", { autocomplete: "off", placeholder: examples(site) });
     this.node = choice(site.nodes.map(({ id }) => [id, id]), null, { onchange: () => this.#drawPressure() });
     this.results = html("section", { class: "panel forecast", hidden: true }, field("Node", this.node),
-      html("div", { class: "charts" }, this.#pressure.element, this.#linepack.element));
+      html("div", { class: "charts" }, this.#pressure.element, this.#linepack.element, this.#quality.element));
     const form = html("form", { class: "ask", onsubmit: (event) => this.#ask(event) },
       field("What if (separate changes with a semicolon)", this.changes), field("Horizon", this.horizon), this.#run);
     this.element = html("div", { class: "stack" }, panel("Look-ahead", form, this.#verdict), this.results);
@@ -53,13 +55,14 @@ export class LookAheadView {
 
   #show(from, changes) {
     const { site } = this;
-    const { crossings, failure, horizon_s: horizon, linepack_kg: linepack, nodes } = this.#forecast;
+    const { failure, horizon_s: horizon, linepack_kg: linepack, nodes } = this.#forecast;
+    const crossings = [...this.#forecast.crossings, ...this.#forecast.off_specification].sort((a, b) => a.in_s - b.in_s);
     const hasLimits = site.nodes.some((node) => node.low_pa != null || node.high_pa != null);
     const allClear = hasLimits ? `No pressure limit is crossed within ${duration(horizon)}.` : "No node has a pressure limit to cross.";
     render(this.#verdict,
       note(`From the scan of ${site.clock(from)}, ${changes.length ? `with: ${changes.join("; ")}` : "with no change"}.`),
       failure && problem(failure),
-      crossings.length > 0 && html("ul", { class: "crossings" }, crossings.slice(0, MOST_CROSSINGS).map((one) => this.#crossing(one))),
+      crossings.length > 0 && html("ul", { class: "crossings" }, crossings.slice(0, MOST_CROSSINGS).map((one) => (one.quantity ? this.#offSpecification(one) : this.#crossing(one)))),
       crossings.length > MOST_CROSSINGS && note(`And ${crossings.length - MOST_CROSSINGS} more, later.`),
       !crossings.length && !failure && html("p", {}, allClear));
     const fall = (id) => nodes[id].pressure_pa[0] - nodes[id].pressure_pa.at(-1);
@@ -77,17 +80,35 @@ export class LookAheadView {
       : ` is already ${limit === "low" ? "below" : "above"} ${pressure}`);
   }
 
+  #offSpecification({ asset, quantity: field, limit, level, in_s: seconds, until_s: until }) {
+    const [name, unit] = QUALITIES[field];
+    return html("li", {}, severityIcon("warning"), " ", name, " at ", assetLink(this.site, asset),
+      ` is ${limit === "low" ? "below" : "above"} ${quantity(level, this.site.units[unit])} `,
+      seconds > 0 ? ["in ", html("b", {}, duration(seconds))] : "already",
+      until != null && `, and back within it in ${duration(until)}`);
+  }
+
+  #drawQuality(id) {
+    const { nodes, off_specification: found } = this.#forecast;
+    const off = found.find(({ asset }) => asset === id);
+    const field = off?.quantity ?? "heating_value_j_m3";
+    const [name, unit] = QUALITIES[field];
+    this.#quality.element.hidden = !nodes[id][field];
+    if (nodes[id][field]) this.#draw(this.#quality, `${name} at ${id}`, nodes[id][field], this.site.units[unit], [off?.level]);
+  }
+
   #drawPressure() {
     const { id, low_pa: low, high_pa: high } = this.site.node.get(this.node.value);
     const { pressure_pa: pressures } = this.#forecast.nodes[id];
     this.#draw(this.#pressure, `Pressure at ${id}`, pressures, this.site.units.pressure, [low, high]);
+    this.#drawQuality(id);
   }
 
   #draw(chart, title, values, unit, limits) {
     const [step, steps] = this.#forecast.horizon_s > 7200 ? [3600, "Hours"] : [60, "Minutes"];
     const trace = curve("forecast", this.#forecast.time_s.map((seconds) => seconds / step),
       values.map((value) => fromSi(value, unit)), { width: 2 });
-    chart.draw(html("b", {}, `${title}, ${unitName(unit)}`), [trace], {
+    chart.draw(html("b", {}, `${title}${unit.name && ", "}${unitName(unit)}`), [trace], {
       x: { title: `${steps} ahead`, range: [0, this.#forecast.horizon_s / step] },
       shapes: limitLines(...limits.map((limit) => fromSi(limit, unit))),
     });
