@@ -80,7 +80,11 @@ class Hydraulics:
 
     def __reduce__(self) -> tuple[Callable[..., Hydraulics], tuple[Site, Gas]]:
         cells = None if self._whole_pipes else self.grid.counts
-        options = {"order": self.order, "automatic": self._automatic, "components": self.components}
+        options: dict[str, Any] = {
+            "order": self.order,
+            "automatic": self._automatic,
+            "components": self.components,
+        }
         return partial(Hydraulics, cells=cells, **options), (self.site, self.gas)
 
     def inputs(self) -> Inputs:
