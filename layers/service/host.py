@@ -7,7 +7,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -18,11 +18,21 @@ from twin.errors import TwinError
 from twin.site import Site
 
 _RETRY_EVERY = 5.0
+# Seconds for which an edit waits for the calls under way, and new calls wait for the edit.
+_WAIT_FOR_CALLS, _WAIT_FOR_EDIT = 2.0, 8.0
 
 _log = logging.getLogger(__name__)
 
 Call = Callable[[str, tuple[Any, ...]], Any]
 """Calls a `SiteAccess` method by name."""
+
+
+class Edit(NamedTuple):
+    """The site to run after the `number`th edit of its file, and why that edit was refused."""
+
+    number: int
+    site: Site
+    refusal: str | None
 
 
 def log_to_terminal() -> None:
@@ -55,15 +65,18 @@ class SiteHost:
         self._service: SiteService | None = None
         self._failure: str | None = None
         self._closed = False
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
+        self._edit = Edit(0, site, None)
+        self._calls, self._changing, self._turn = 0, False, threading.Condition()
         if not self._start():
             threading.Thread(target=self._keep_trying, daemon=True).start()
 
     def _start(self) -> bool:
         with self._lock:
             try:
-                if not self._closed:
+                if not (self._closed or self._service):
                     self._service = SiteService(self._site, self._settings)
+                    self._service.report_refused_edit(self._edit.refusal)
                 self._failure = None
             except Exception as error:
                 if not isinstance(error, TwinError | OSError) and self._failure is None:
@@ -82,12 +95,59 @@ class SiteHost:
             _log.info("%s is running", self._site.name)
 
     def call(self, method: str, arguments: tuple[Any, ...]) -> Any:
-        service = self._service
-        if service is None:
-            raise TwinError(
-                f"{self._site.name} is not running: {self._failure or 'it has stopped'}"
-            )
-        return getattr(service, method)(*arguments)
+        if method == "edit_number":
+            return self._edit.number
+        if method == "take_edit":
+            return self._take_edit(*arguments)
+        with self._turn:
+            self._turn.wait_for(lambda: not self._changing, _WAIT_FOR_EDIT)
+            service = self._service
+            self._calls += 1
+        try:
+            if service is None:
+                why = "it is taking up an edit" if self._changing else "it has stopped"
+                raise TwinError(f"{self._site.name} is not running: {self._failure or why}")
+            return getattr(service, method)(*arguments)
+        finally:
+            with self._turn:
+                self._calls -= 1
+                self._turn.notify_all()
+
+    def _take_edit(self, edit: Edit) -> str | None:
+        """Returns why the new site could not start. The old one then runs on."""
+        with self._lock:
+            failure = None if edit.site.is_same(self._site) else self._change_to(edit.site)
+            self._edit = Edit(edit.number, self._site, failure or edit.refusal)
+            if self._service:
+                self._service.report_refused_edit(self._edit.refusal)
+            return failure
+
+    def _change_to(self, site: Site) -> str | None:
+        service, old, failure = self._service, self._site, None
+        self._site = site
+        if not service:
+            return None  # It is being tried again anyway.
+        with self._turn:
+            self._changing, self._service = True, None
+            self._turn.wait_for(lambda: not self._calls, _WAIT_FOR_CALLS)
+        try:
+            try:
+                service.take_up(site)
+            except Exception as error:
+                if not isinstance(error, TwinError | OSError):
+                    _log.exception("%s could not take up its edit", site.name)
+                self._site, failure = old, str(error)
+                service.take_up(old)
+            self._service = service
+        except Exception as error:
+            self._failure = str(error)
+            threading.Thread(target=self._keep_trying, daemon=True).start()
+            service.close()
+        finally:
+            with self._turn:
+                self._changing = False
+                self._turn.notify_all()
+        return failure
 
     def close(self) -> None:
         with self._lock:

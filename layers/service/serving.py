@@ -14,13 +14,14 @@ from layers.application.site_access import SiteAccess
 from layers.data.influx.api import InfluxTarget
 from layers.data.mqtt.broker import SITE_IN_CLIENT_ID, Broker
 from layers.data.mqtt.embedded import EmbeddedBroker
+from layers.service.edits import SiteFile, Stamp, stamp_of, watching
 from layers.service.host import Call, access_through, log_to_terminal
 from layers.service.ray_actors import on_ray
 from layers.service.site import Settings
 from layers.service.stopping import end_within, stop_request
 from layers.service.workers import on_this_machine
 from twin.errors import InputError, TwinError
-from twin.files.site_file import load_site
+from twin.files.site_file import find_site, load_site
 from twin.site import Site
 
 _MQTT_PORT = 1883
@@ -42,7 +43,8 @@ def serve(
     """With no `broker` it starts one for trials. `note` tells the user what is going on."""
     log_to_terminal()
     _allow_many_files()
-    sites, refused = _load(sources, note)
+    origins, refused = _load(sources, note)
+    sites = [site for *_, site in origins]
     if broker and len({broker.client_id_for(site.name) or site.name for site in sites}) < len(
         sites
     ):
@@ -60,7 +62,16 @@ def serve(
         if not ray:
             calls = stack.enter_context(on_this_machine(sites, settings, workers))
             _report_failures(calls, note)
-        served |= {site.name: (site, access_through(calls[site.name])) for site in sites}
+
+        def serve_as(site: Site) -> None:
+            served[site.name] = site, served[site.name][1]
+
+        files = {
+            site.name: SiteFile(path, stamp, site, calls[site.name], serve_as)
+            for path, stamp, site in origins
+        }
+        served |= {site.name: (site, access_through(files[site.name].call)) for site in sites}
+        stack.enter_context(watching(list(files.values())))
         for source, error in refused.items():
             served.setdefault(Path(source).stem, _placeholder(Path(source).stem, error))
         server.start()
@@ -71,19 +82,22 @@ def serve(
         end_within(_LONGEST_STOP + _STOP_A_SITE * len(sites))
 
 
-def _load(sources: list[str], note: Note) -> tuple[list[Site], dict[str, InputError]]:
+def _load(
+    sources: list[str], note: Note
+) -> tuple[list[tuple[Path, Stamp, Site]], dict[str, InputError]]:
     """The sites that can run, and why the others cannot. One bad file does not stop the rest."""
-    sites: dict[str, Site] = {}
+    sites: dict[str, tuple[Path, Stamp, Site]] = {}
     refused = {}
     for source in sources:
         try:
-            site = load_site(source)
+            path = find_site(source)
+            stamp, site = stamp_of(path), load_site(source)
         except InputError as error:
             refused[source] = error
             continue
         if site.name.casefold() in sites:
             raise InputError(f"{source}: another of these sites is also named {site.name!r}")
-        sites[site.name.casefold()] = site
+        sites[site.name.casefold()] = path, stamp, site
     if not sites:
         raise InputError(problem for error in refused.values() for problem in error.problems)
     for source, cause in refused.items():

@@ -51,35 +51,66 @@ class SiteService:
 
     def __init__(self, site: Site, settings: Settings) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL)
-        self.site, self._playback = site, settings.playback
-        self._health_due = 0.0
-        folder = site_folder(settings.data_dir, site.name)
+        self._settings, self._playback = settings, settings.playback
+        self._health_due, self._editing = 0.0, False
+        self._folder = site_folder(settings.data_dir, site.name)
         with ExitStack() as stack:
-            journal = self._journal = stack.enter_context(
-                Journal(folder, site, to_influx=bool(settings.influx), lock_wait=settings.lock_wait)
+            self._journal = stack.enter_context(
+                Journal(
+                    self._folder,
+                    site,
+                    to_influx=bool(settings.influx),
+                    lock_wait=settings.lock_wait,
+                )
             )
-            book = self._book = AlertBook(folder, site)
+            self._run(site)
+            self._journal.keep_up()
+            self._stack = stack.pop_all()
+
+    def _run(self, site: Site) -> None:
+        """Starts all that reads the journal. The ingest runs on through an edit."""
+        self.site, journal, settings = site, self._journal, self._settings
+        with ExitStack() as stack:
+            book = self._book = AlertBook(self._folder, site)
             stack.callback(book.close)
-            self._paths = Paths(site, journal, folder, book, lambda: self._ingest.problems)
+            self._paths = Paths(site, journal, self._folder, book, lambda: self._ingest.problems)
             self._runner = self._paths.models
-            self._presence = stack.enter_context(Presence(site.name, settings.broker))
+            self._presence = Presence(site.name, settings.broker)
+            stack.callback(lambda: self._presence.close(for_good=not self._editing))
             self._deliveries = Deliveries(site, book, self._presence.publisher, journal)
-            self._ingest = Ingest(site, journal, settings.broker)
+            if not self._editing:
+                self._ingest = Ingest(site, journal, settings.broker)
             self._writer = settings.influx and InfluxWriter(site, journal, settings.influx)
             self._supervisor = Supervisor(
                 site, journal, book, self._paths, self._presence, self._report_health
             )
             self._parts = [part for part in (self._writer, self._deliveries, self._ingest) if part]
-            journal.keep_up()
             # Parts stop in the reverse order, so each hands all it has to the next.
-            for part in (*self._parts[:-1], self._paths, self._ingest, self._supervisor):
+            for part in (*self._parts[:-1], self._paths):
                 part.start()
                 stack.callback(part.stop)
-            self._stack = stack.pop_all()
+            if not self._editing:
+                self._ingest.start()
+            stack.callback(lambda: None if self._editing else self._ingest.stop())
+            self._supervisor.start()
+            stack.callback(self._supervisor.stop)
+            self._running = stack.pop_all()
+
+    def take_up(self, site: Site) -> None:
+        """Goes on as an edited site, from a checkpoint. If it fails, try another or `close`."""
+        self._editing = True
+        self._running.close()
+        self._journal.take_up(site)
+        self._ingest.take_up(site)
+        self._run(site)
+        self._editing = False
 
     def close(self) -> None:
         """Ends within about half a minute, even if a part hangs."""
-        self._stack.close()
+        with self._stack:
+            self._running.close()
+            if self._editing:
+                self._ingest.stop()
 
     def _report_health(self, last: bool) -> None:
         """To the broker as a heartbeat, and to InfluxDB."""
@@ -102,6 +133,9 @@ class SiteService:
     def model_time(self) -> float:
         """The time of the last scan that the models have finished."""
         return self._runner.scan_time
+
+    def report_refused_edit(self, cause: str | None) -> None:
+        self._supervisor.refused_edit = cause
 
     def wait_subscribed(self, timeout: float) -> None:
         if not self._ingest.wait_subscribed(timeout):

@@ -46,6 +46,7 @@ class Supervisor:
             site.name, "watchdog", self._turn, lambda: self._bell.wait(_TICK), self._bell.set
         )
         self.news: list[Finding] = []
+        self.refused_edit: str | None = None
 
     def start(self) -> None:
         self._loop.start()
@@ -99,7 +100,16 @@ class Supervisor:
         ):
             for text in _drained(incidents):
                 watchdog.note(part, text, now)
-        faults, self.news = self.faults, watchdog.news(now)
+        faults, news = self.faults, watchdog.news(now)
+        if cause := self.refused_edit:
+            first, *rest = cause.split("\n")
+            text = (
+                f"The edited site file is refused, and the site runs on as it was: {first}"
+                f"{f' (and {len(rest)} more: see twin check)' * bool(rest)}."
+                " Put it right before the twin is next started."
+            )
+            news = [*news, twin_fault("site_file", "warning", "refused", text)]
+        self.news = news
         findings = [*self.news, *faults]
         if self.lag > max(_GRAVE_LAG, _GRAVE_LAG_SCANS * self._site.scan_interval):
             text = f"The models are working on readings that came {show_duration(self.lag)} ago."

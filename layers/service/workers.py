@@ -91,9 +91,12 @@ class _Worker:
 
     def call(self, site: str, method: str, arguments: tuple[Any, ...]) -> Any:
         try:
-            return self._hosts.call(site, method, arguments)
+            answer = self._hosts.call(site, method, arguments)
         except _BROKEN:
             raise TwinError(f"{site} is being restarted: its worker process died") from None
+        if method == "take_edit" and answer is None:
+            self.sites = [arguments[0].site if old.name == site else old for old in self.sites]
+        return answer
 
     def close(self) -> None:
         self._closing.set()

@@ -69,6 +69,9 @@ class Site(Table):
         fields = {name: getattr(self, name) for name in Site.model_fields}
         return Site.model_validate(fields | changes)
 
+    def is_same(self, other: Site) -> bool:
+        return all(getattr(self, name) == getattr(other, name) for name in Site.model_fields)
+
     @property
     def base(self) -> Base:
         return Base(self.base_pressure, self.base_temperature)

@@ -44,13 +44,12 @@ def build_app(
     )
     app.state.sites = Sites({name: access for name, (_, access) in sites.items()})
     app.state.feed = Feed(app.state.sites)
-    descriptions = {name: site for name, (site, _) in sites.items()}
     # This only describes the token. The guard enforces it, so that no route can be forgotten.
     token = Security(HTTPBearer(auto_error=False, description="The viewer's or operator's token."))
     for routes in (monitoring.router, site_routes.router, alert_routes.router):
         app.include_router(routes, dependencies=[token])
-    app.include_router(description_router(descriptions), dependencies=[token])
-    app.include_router(page_router(descriptions), include_in_schema=False)
+    app.include_router(description_router(sites), dependencies=[token])
+    app.include_router(page_router(), include_in_schema=False)
     app.add_middleware(Guard, tokens=tokens, own_names=own_names)
     return app
 

@@ -108,6 +108,7 @@ class State(BaseModel):
         Field(description="Table, asset, field. The name of a field carries its unit."),
     ]
     sensors: dict[str, SensorState]
+    edition: int = Field(0, description="Rises when the site takes up an edit of its file.")
 
 
 class Series(BaseModel):

@@ -102,6 +102,13 @@ class Journal(JournalReader):
                 self._writing.release()
         self.wake()
 
+    def take_up(self, site: Site) -> None:
+        """Goes on for an edited site, whose new sensors get their numbers."""
+        with self._writing, self._reading:
+            self.site = site
+            if not site.sensor_by_id.keys() <= set(self._ids):
+                self._resume()
+
     def keep_up(self) -> None:
         """From now on, checks the whole file daily, and salvages it as soon as damage shows."""
         threading.Thread(

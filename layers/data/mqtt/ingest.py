@@ -32,11 +32,27 @@ class Ingest:
     """A site's connections: a lasting session, and a clean one for Sparkplug if it is used."""
 
     def __init__(self, site: Site, journal: Journal, broker: Broker) -> None:
-        self._journal = journal
-        self._feeds: list[_Feed] = [_SessionFeed(site, journal, broker)]
+        self._journal, self._broker = journal, broker
+        self._connect(site)
+
+    def _connect(self, site: Site) -> None:
+        journal, broker = self._journal, self._broker
+        self._filters = json_filters(site), sparkplug_filters(site)
+        feeds: list[_Feed] = [_SessionFeed(site, journal, broker)]
         if filters := sparkplug_filters(site):
             client_id = broker.client_id_for(site.name, "sparkplug")
-            self._feeds.append(_Feed(site, journal, broker, filters, client_id))
+            feeds.append(_Feed(site, journal, broker, filters, client_id))
+        self._feeds = feeds
+
+    def take_up(self, site: Site) -> None:
+        """Goes on for an edited site. The connections stay up unless its topics have changed."""
+        if (json_filters(site), sparkplug_filters(site)) == self._filters:
+            for feed in self._feeds:
+                feed.decode_for(site)
+        else:
+            self.stop()
+            self._connect(site)
+            self.start()
 
     @property
     def subscribed(self) -> bool:

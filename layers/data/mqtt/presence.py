@@ -47,8 +47,12 @@ class Presence:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self, *, for_good: bool = True) -> None:
+        """Unless `for_good`, the last beat stands until another Presence takes over."""
         with suppress(TwinError):
-            if self._send(self._status("stopped", ok=False, time=_now())):
+            if for_good and self._send(self._status("stopped", ok=False, time=_now())):
                 self.publisher.flush(_PATIENCE)
         self.publisher.close()
 

@@ -29,6 +29,13 @@ class SiteSubscription(Subscription):
         self._decoder = Decoder(site)
         self._is_host = not lasting and bool(sparkplug_filters(site))
 
+    def decode_for(self, site: Site) -> None:
+        """From the next message on. What Sparkplug births have told is kept."""
+        decoder = Decoder(site)
+        if self._is_host:
+            decoder.sparkplug = self._decoder.sparkplug
+        self._site, self._decoder = site, decoder
+
     def _opened(self, client: BufferedClient, resumed: bool) -> None:
         super()._opened(client, resumed)
         if self._is_host:

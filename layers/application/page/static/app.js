@@ -58,10 +58,11 @@ async function fetchScreen(isCurrent) {
     if (!(screen instanceof FleetScreen)) mount(new FleetScreen());
     return;
   }
-  if (name !== screen?.site?.name || reconnected) {
+  if (name !== screen?.site?.name || reconnected || screen.site.isOutdated) {
     const site = await Site.load(name);
     if (!isCurrent()) return;
     if (!screen?.site?.isDescribedAs(site)) mount(new SiteScreen(site, poll));
+    screen.site.isOutdated = false;
   }
   await screen.site.refresh();
 }

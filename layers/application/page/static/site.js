@@ -41,8 +41,11 @@ export class Site {
     return sitePath(this.name, ...rest);
   }
 
+  /** `isOutdated` once the twin has taken up an edit of the site file. */
   async refresh() {
+    const { edition } = this.state;
     [this.state, this.alerts] = await Promise.all([get(this.path("state")), get(this.path("alerts"))]);
+    this.isOutdated ||= edition != null && edition !== this.state.edition;
   }
 
   row(table, asset) {
