@@ -9,13 +9,18 @@ INPUTS := pyproject.toml requirements.lock setup.py $(KERNELS)
 DEFERRED := torch|matplotlib|pyarrow|pyproj
 COMMA := ,
 
-.PHONY: demo test check install servers up lock
+.PHONY: demo test senders check install servers up lock
 
 demo: $(VENV)/.demo
 	$(BIN)/twin demo
 
 test: $(VENV)/.dev servers
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# Real gateway software against the twin. It needs Node.js 20 or later.
+senders: $(VENV)/.dev servers
+	cd tests/senders && npm install --ignore-scripts --legacy-peer-deps --no-package-lock --no-audit --no-fund
+	$(BIN)/pytest tests/senders/test_senders.py
 
 check: $(VENV)/.dev
 	$(BIN)/ruff check .
