@@ -9,7 +9,8 @@ what the pipe can carry. So a rupture needs all of these, over one window of tim
    a rise beyond a station account for that.
 3. Without that post's own station, whose transmitter may be under calibration or whose RTU may
    have just come back, the neighbours still lose a fair part of what so low a pressure would draw
-   from them: their own pressure falls, or a supply surges.
+   from them: their own pressure falls, or a supply surges. A delivery at the post that fails as
+   the pressure goes on falling counts too, since neither of those faults does that.
 
 A post's loss is V Δp / c², with c the isothermal speed of sound and V the volume of its pipes as
 far as a change can have spread. This is a lower bound, since the hole itself is not at a gauge.
@@ -18,8 +19,9 @@ far as a change can have spread. This is a lower bound, since the hole itself is
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 from typing import NamedTuple
 
 from twin.rupture.instruments import Instruments
@@ -41,14 +43,19 @@ _HELD_APART = 0.1
 """Two sides whose pressures differ by this share would give a gross flow if they were joined."""
 _SUPPLY_FALL = 0.2
 """Up to this share, a fall at a supply that does not surge is the supply's own doing."""
+_FOLLOWS = 0.2
 _NEAR = 2000.0
 _ZERO_BAND = 0.01
 
 
 class Loss(NamedTuple):
-    """A rupture's evidence. `rate` is in kg/s. `witnesses` are the neighbours' sensors."""
+    """A rupture's evidence. `rate` is in kg/s. `witnesses` are the neighbours' sensors.
+
+    The posts `beside` it have fallen nearly as far, so the hole may be in their pipes instead.
+    """
 
     post: str
+    beside: list[str]
     start: float
     rate: float
     witnesses: list[str]
@@ -81,6 +88,7 @@ class Balance:
         self._own = scene.network.station(post)
         self._read: dict[str, tuple[str, Change]] = {}
         self._beyond_station: set[str] = set()
+        self._surveyed = {post}
         self._survey()
 
     def rupture(self) -> Loss | None:
@@ -88,28 +96,38 @@ class Balance:
         if post not in self._read or scene.sections.widest(post) is None:
             return None
         depth = self._depth(post)
-        deeper = (other for other in self._read if self._depth(other) > depth)
+        deeper = {other for other in self._read if self._depth(other) > depth}
         if depth < LEAST_FALL or any(self._is_linked(other) for other in deeper):
             return None
         # Each term is a sensor's share of the loss, by the node that it stands at.
         terms = [(p, self._read[p][0], self._linepack_loss(p)) for p in self._read]
         terms += self._metered_losses()
+        hollow = self._hollow(deeper)
+        terms = [term for term in terms if term[2] < 0 or self._post_at(term[0]) in hollow]
         if depth < _SUPPLY_FALL and self._supply_gave_way(terms):
             return None
         allowance = self._unmetered_allowance()
         rate = sum(loss for *_, loss in terms) - allowance
         others = [term for term in terms if term[2] < 0 or self._can_witness(term[0])]
         backing = sum(loss for *_, loss in others) - allowance
-        if rate < self._gross_flow() or backing < self._backing_needed():
+        # A small branch that only follows its main line down is judged by the main line's flow.
+        fallen = [p for p in hollow if p in self._read and self._depth(p) >= _FOLLOWS * depth]
+        shares = [max(self._linepack_loss(p), 1e-9) for p in fallen]
+        gross = fmean(map(self._gross_flow, fallen), shares)
+        if (falling := self._is_still_falling()) and any(loss > 0 for *_, loss in others):
+            starved = self._starved()
+            rate, backing = rate + starved, backing + starved
+        if rate < gross or backing < self._backing_needed(gross, falling):
             return None
         others.sort(key=lambda term: -term[2])
-        return Loss(post, self._start, rate, [name for _, name, loss in others if loss > 0])
+        beside = [p for p in sorted(fallen) if self._is_linked(p) and self._depth(p) > depth / 2]
+        return Loss(post, beside, self._start, rate, [name for _, name, loss in others if loss > 0])
 
     def _survey(self) -> None:
         """Reads the posts outward for as long as they have moved, and sound can have come."""
         scene = self._scene
         reach = scene.sound * (scene.now - self._start + scene.network.site.scan_interval)
-        waiting, seen = [(self._post, 0.0)], {self._post}
+        waiting, seen = [(self._post, 0.0)], self._surveyed
         for post, distance in waiting:
             if reading := scene.reading(post, self._start):
                 self._read[post] = reading
@@ -121,6 +139,19 @@ class Balance:
                     if section.controlled or post in self._beyond_station:
                         self._beyond_station.add(section.post)
 
+    def _hollow(self, deeper: set[str]) -> set[str]:
+        """The posts that the hole can have drawn on: those that fell with it, and the next ones.
+
+        One that has fallen further, or beyond one that has not fallen, has a cause of its own.
+        """
+        hollow, waiting = {self._post}, [self._post]
+        for post in waiting:
+            if post in self._own or post not in self._read or self._movement(post) > 0:
+                further = {way.post for way in self._scene.sections.around[post]} - hollow - deeper
+                hollow |= further
+                waiting += [other for other in further if other in self._surveyed]
+        return hollow
+
     def _movement(self, post: str) -> float:
         """The fall in Pa beyond what noise can do. A rise is negative."""
         gauge, change = self._read[post]
@@ -131,7 +162,7 @@ class Balance:
         return self._movement(post) / self._read[post][1].before
 
     def _is_linked(self, other: str) -> bool:
-        """Whether a post that fell further is next to this one, and has pipes to be ruptured."""
+        """Whether a post is next to this one, and has pipes to be ruptured."""
         sections = self._scene.sections
         beside = any(section.post == other for section in sections.around[self._post])
         return beside and sections.widest(other) is not None
@@ -174,21 +205,29 @@ class Balance:
         shown = fell + 2 * way.length / scene.sound
         return scene.instruments.known_until(far_gauge, scene.now) < shown
 
-    def _metered_losses(self) -> list[tuple[str, str, float]]:
-        """More gas in is a loss, unless it packs the line. Less out is none: meters fail to 0."""
-        scene, losses = self._scene, []
+    def _meter_changes(self) -> Iterator[tuple[str, str, float, bool]]:
+        """Each meter's node and name, the kg/s more that enters or less that leaves, and whether
+        gas enters there. A gain that may have come slowly is spread over its time."""
+        scene, window = self._scene, self._scene.now - self._start
         for name, (node, sign) in scene.instruments.meters.items():
             post, trace = self._post_at(node), scene.instruments.traces.get(name)
             if post is None or not trace or not (change := trace.change(self._start, scene.now)):
                 continue
-            beyond_noise = max(abs(change.fall) - scene.instruments.noise(name, change.before), 0.0)
-            more_in = -sign * math.copysign(beyond_noise, change.fall)
-            more_in *= scene.instruments.kilograms(name, self._read[post][1].after)
-            if more_in < 0:
-                losses.append((node, name, more_in))
-            elif sign * change.after > 0 and self._movement(post) >= 0:
-                losses.append((node, name, more_in * (scene.now - self._start) / change.span))
-        return losses
+            more = sign * (trace.mean(self._start, scene.now) - change.before)
+            more = min(more, -sign * change.fall)  # The line may not have shown a late draw yet.
+            noise = scene.instruments.noise(name, change.before)
+            more = math.copysign(max(abs(more) - noise, 0.0), more)
+            more *= scene.instruments.kilograms(name, self._read[post][1].after)
+            more *= window / change.span if more > 0 else 1.0
+            yield node, name, more, sign * change.after > 0 and sign * change.before >= 0
+
+    def _metered_losses(self) -> list[tuple[str, str, float]]:
+        """More gas in is a loss, unless it packs the line. Less out is none: meters fail to 0."""
+        return [
+            (node, name, more)
+            for node, name, more, supplies in self._meter_changes()
+            if more < 0 or (supplies and self._movement(self._post_at(node) or "") >= 0)
+        ]
 
     def _post_at(self, node: str) -> str | None:
         """The post in this balance to which a supply or delivery belongs."""
@@ -225,28 +264,45 @@ class Balance:
         change, atmosphere = self._read[node][1], self._scene.network.site.atmosphere
         return change.after > atmosphere + _ZERO_BAND * (change.before - atmosphere)
 
+    def _level(self, post: str) -> float:
+        """The working pressure at a post. It may itself have been shut in and drawn down."""
+        ways = self._scene.sections.around[post]
+        posts = [post, *(way.post for way in ways if not way.steps and way.post in self._read)]
+        return max(self._read[each][1].before for each in posts)
+
     def _usual_flow(self, post: str) -> float:
         widest = self._scene.sections.widest(post)
-        density = self._read[post][1].before / self._scene.sound**2
+        density = self._level(post) / self._scene.sound**2
         return density * _USUAL_VELOCITY * area(widest) if widest else 0.0
 
-    def _flows(self, pressure: float) -> list[float]:
-        """The steady flow along each section here, from the earlier pressure down to this one."""
-        squares = max(self._read[self._post][1].before ** 2 - pressure**2, 0.0)
-        ways = [way for way in self._scene.sections.around[self._post] if way.resistance]
-        return [math.sqrt(squares / way.resistance) / self._scene.sound for way in ways]
+    def _draw(self, post: str, pressure: float) -> float | None:
+        """The most that a section would carry steadily to this post, were it at `pressure`."""
+        squares = max(self._level(post) ** 2 - pressure**2, 0.0)
+        ways = [way.resistance for way in self._scene.sections.around[post] if way.resistance]
+        return math.sqrt(squares / min(ways)) / self._scene.sound if ways else None
 
-    def _gross_flow(self) -> float:
+    def _gross_flow(self, post: str) -> float:
         """A long section cannot carry even the usual flow, so less is asked of it."""
-        most_carried = max(self._flows(0.0), default=math.inf)
-        return min(_GROSS * self._usual_flow(self._post), most_carried)
+        return min(_GROSS * self._usual_flow(post), self._draw(post, 0.0) or math.inf)
 
-    def _backing_needed(self) -> float:
+    def _is_still_falling(self) -> bool:
+        """Whether it took more than one reading to get where it is."""
         gauge, change = self._read[self._post]
-        levels = [value for _, value in self._scene.instruments.traces[gauge].after(self._start)]
-        margin = change.fall / 20
-        falling = any(change.after + margin < level < change.before - margin for level in levels)
-        draw = max(self._flows(change.after), default=0.0)
+        margin = max(change.fall / 50, 2 * self._scene.instruments.noise(gauge, change.before))
+        levels = (value for _, value in self._scene.instruments.traces[gauge].after(self._start))
+        return any(change.after + margin < level < change.before - margin for level in levels)
+
+    def _starved(self) -> float:
+        """The gas that deliveries here no longer get, and that ought to have packed the line."""
+        changes = self._meter_changes()
+        return sum(
+            more
+            for node, _, more, supplies in changes
+            if node in self._own and more > 0 and not supplies
+        )
+
+    def _backing_needed(self, gross: float, falling: bool) -> float:
+        draw = self._draw(self._post, self._read[self._post][1].after) or 0.0
         # A short section would draw more than its neighbour's own pipes can give.
-        draw = min(max(draw, self._gross_flow() / 2), 2 * self._gross_flow())
+        draw = min(max(draw, gross / 2), 2 * gross)
         return draw * (_AGREEMENT_FALLING if falling else _AGREEMENT_STEP)

@@ -17,7 +17,7 @@ from twin.snapshots import Lasting, kept
 _LATE = 1.2
 """A reading that is due is allowed this many periods to come."""
 _LOST_AFTER_PERIODS = 2.5
-_QUIET_SCANS = 3
+_QUIET_SCANS = 5
 
 
 class Instruments(Lasting):
@@ -71,7 +71,7 @@ class Instruments(Lasting):
         if sensor.on_change and time - start <= (sensor.interval or math.inf) + _LATE * scan:
             start = max(start, time - scan)  # Had it moved sooner, it would have said so.
         quiet_from, quiet_until = self._quiet
-        if trace.time < quiet_until and time < quiet_until + _LATE * scan:
+        if trace.time < quiet_until and time < quiet_until + self._memory / 2:
             # The whole site may have been cut off or frozen, and have moved meanwhile.
             start = min(start, max(quiet_from, time - self._memory))
         trace.add(time, value, start, self._memory)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from twin.rupture.sections import Network
@@ -17,11 +16,11 @@ class Isolation(NamedTuple):
     deliveries: list[str]
 
 
-def isolate(network: Network, pipes: Sequence[str]) -> Isolation:
-    """The nearest valves on every way out of these pipes, whether the site has them open or not."""
+def isolate(network: Network, pipe: str) -> Isolation:
+    """The nearest valves on every way out of a pipe, whether the site has them open or not."""
     site = network.site
-    links = [site.links[site.link_index[pipe]] for pipe in pipes]
-    inside = list(dict.fromkeys(end for link in links for end in (link.from_node, link.to_node)))
+    broken = site.links[site.link_index[pipe]]
+    inside = [broken.from_node, broken.to_node]
     seen, met = set(inside), []
     for node in inside:
         for link, there in network.links_at(node):

@@ -40,19 +40,21 @@ class Locator:
 
     def __init__(self, scene: Scene, loss: Loss, horizon: float) -> None:
         sections, site = scene.sections, scene.network.site
-        posts = sorted(scene.network.station(loss.post) & sections.posts)
+        own = scene.network.station(loss.post) & sections.posts
+        posts = sorted(own) + [post for post in loss.beside if post not in own]
         ways = [way.length for post in posts for way in sections.around[post]]
         travel = max(ways, default=0.0) / (2 * scene.sound)
         # The window may have begun after the first of the fall, so the baseline is from before it.
-        self._earliest = loss.start - travel - site.scan_interval
-        self._onsets = np.linspace(self._earliest, scene.now, _ONSETS)
+        earliest = loss.start - travel - site.scan_interval
+        self._onsets = np.linspace(earliest, scene.now, _ONSETS)
+        self._baseline = earliest if scene.reading(loss.post, earliest) else loss.start
         self.until = loss.start + horizon
         stretches = [stretch for post in posts for stretch in sections.stretches[post]]
         stretches.sort(key=lambda stretch: stretch.distance)
         pipes = list({s.pipe.id: s.pipe for s in stretches}.values())[:_MOST_PIPES]
         self._widest = max(pipes, key=lambda pipe: pipe.diameter)
-        flows = _flows_before(scene, self._earliest)
-        span = self.until - self._earliest
+        flows = _flows_before(scene, self._baseline)
+        span = self.until - earliest
         self._model = Decompression(scene.network, loss.post, pipes, flows, scene.sound, span)
         self._names = np.array([hole.pipe for hole in self._model.holes])
         largest = max(hole.size for hole in self._model.holes)
@@ -63,7 +65,7 @@ class Locator:
     def locate(self, scene: Scene) -> Location:
         score = np.tile(self._prior, (_ONSETS, 1))
         posts = sorted(scene.sections.posts & self._model.least.keys())
-        readings = {post: read for post in posts if (read := scene.reading(post, self._earliest))}
+        readings = {post: read for post in posts if (read := scene.reading(post, self._baseline))}
         deepest = max((change.fall / change.before for _, change in readings.values()), default=0)
         floor = _FLOOR + _ECHO * deepest
         for post, (gauge, change) in readings.items():
@@ -80,7 +82,7 @@ class Locator:
     ) -> np.ndarray:
         """By onset and hole. A gauge's errors are alike, so many readings count as a few."""
         trace = scene.instruments.traces[gauge]
-        readings = trace.after(self._earliest)
+        readings = trace.after(self._baseline)
         if (known := scene.instruments.known_until(gauge, scene.now)) > trace.time:
             readings.append((known, trace.values[-1]))
         readings = [(time, value) for time, value in readings if time <= self.until]
@@ -113,7 +115,7 @@ class Locator:
             if at != node or node not in model.surge or not instruments.is_reporting(name, time):
                 continue
             trace = instruments.traces[name]
-            if change := trace.change(self._earliest, time):
+            if change := trace.change(self._baseline, time):
                 surge = -sign * change.fall * instruments.kilograms(name, before) / before
                 # Before the wave comes, fall and flow are related as in a sound wave.
                 sonic = _FLOOR / scene.sound * area(scene.sections.widest(node) or self._widest)

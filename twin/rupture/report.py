@@ -54,7 +54,7 @@ def finding(network: Network, rupture: Rupture, affected: Collection[str]) -> Fi
     sentences = [f"Rupture in {pipe.id}, between {pipe.from_node} and {pipe.to_node}."]
     if others := [name for name in rupture.candidates if name != pipe.id]:
         sentences.append(f"It may instead be in {listed('pipe', others)}.")
-    isolation = isolate(network, [pipe.id])
+    isolation = isolate(network, pipe.id)
     sentences += [_advice(isolation), rupture.account]
     evidence = {
         "rupture": True,

@@ -38,11 +38,14 @@ class Section(NamedTuple):
     resistance: float = 0.0
     controlled: bool = False
     """It leads through a valve, regulator or compressor, which may hold its two ends apart."""
+    steps: bool = False
+    """It leads through a regulator or compressor, to another working pressure."""
 
     def through(self, link: Link) -> Section:
         if not isinstance(link, Pipe):
-            controls = isinstance(link, Valve | Regulator | Compressor)
-            return self._replace(controlled=self.controlled or controls)
+            steps = self.steps or isinstance(link, Regulator | Compressor)
+            controlled = self.controlled or steps or isinstance(link, Valve)
+            return self._replace(controlled=controlled, steps=steps)
         resistance = friction_factor(link) * link.length / (link.diameter * area(link) ** 2)
         return self._replace(
             length=self.length + link.length, resistance=self.resistance + resistance
@@ -117,6 +120,7 @@ class Sections:
                     way.length + far.length,
                     way.resistance + far.resistance,
                     way.controlled or far.controlled,
+                    way.steps,
                 )
             )
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+from statistics import fmean
 from typing import NamedTuple
 
 _SPACING = 10.0
@@ -56,8 +58,16 @@ class Trace:
             return None
         span = end - start
         if last > first:
-            span = max(span, self.times[last] - self.starts[first + 1])
+            span = max(span, self.times[last] - min(self.starts[first + 1 : last + 1]))
         return Change(self.values[first], self.values[last], span)
+
+    def mean(self, start: float, end: float) -> float:
+        """Each reading stands from when it may have begun. One must have come by `start`."""
+        first = bisect_right(self.times, start) - 1
+        edges = [start, *(min(max(at, start), end) for at in self.starts[first + 1 :]), end]
+        edges = list(accumulate(edges, max))
+        spans = (later - earlier for earlier, later in pairwise(edges))
+        return fmean(self.values[first:], list(spans))
 
     def is_moving(self, time: float) -> bool:
         """Whether the reading of this moment is a new one, and unlike that before it."""
