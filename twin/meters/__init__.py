@@ -55,10 +55,10 @@ class FlowComputer(Lasting):
         self._units = repr(sorted((sensor.id, sensor.unit.name) for sensor in self._totals))
         self._node: dict[str, int] = {}
         self._beside: dict[tuple[int, str], list[str]] = {}
-        if self._orifices:
+        if self._totals or self._orifices:
             metering = Metering(site)
             for sensor in site.sensors:
-                if sensor.orifice or sensor.measures in ("pressure", "temperature"):
+                if _is_indirect(sensor) or sensor.measures in ("pressure", "temperature"):
                     node = self._node[sensor.id] = metering.node_of(sensor)
                     self._beside.setdefault((node, sensor.measures), []).append(sensor.id)
 
@@ -94,7 +94,8 @@ class FlowComputer(Lasting):
     def add_results(self, flows: Scan, board: Board) -> None:
         """Gives each such sensor's flow. What the models expect of it is in no unit of its own."""
         for sensor in (*self._totals, *self._orifices):
-            board.results.get("estimate", {}).get(sensor.id, {}).pop("modelled", None)
+            for field in ("measured", "modelled"):
+                board.results.get("estimate", {}).get(sensor.id, {}).pop(field, None)
             if sensor.id in flows.values and sensor.unit.dimension != "actual_volume":
                 state = board.network and board.network.state
                 gas = state.gas_at(self._node[sensor.id]) if state and state.contents else board.gas
