@@ -8,7 +8,7 @@ from layers.cli.common import print_table
 from layers.cli.output.printable import printable
 from twin.display import rounded, show_time
 from twin.site import Site
-from twin.text import shortened
+from twin.text import quoted, shortened
 
 
 def print_review(site: Site, review: dict[str, Any]) -> None:
@@ -25,11 +25,10 @@ def print_review(site: Site, review: dict[str, Any]) -> None:
         f"Time is in column {shortened(times, 3)}.",
     ]
     print("", *map(printable, lines), sep="\n")
-    print_table(
-        "",
-        ["sensor", "from", "quality", "unit", "good", "bad", "least", "median", "most"],
-        [_row(site, name, read) for name, read in sensors.items()],
-    )
+    headings = ["sensor", "read from", "quality", "unit", "good", "bad", "least", "median", "most"]
+    rows = [_row(site, name, read) for name, read in sensors.items()]
+    shown = [n for n in range(len(headings)) if any(row[n] != "" for row in rows)]
+    print_table("", [headings[n] for n in shown], [[row[n] for n in shown] for row in rows])
     if review["absent"]:
         print(printable(f"Not in the file: {shortened(review['absent'], 12)}."))
     for warning in review["warnings"]:
@@ -42,7 +41,7 @@ def _row(site: Site, name: str, read: dict[str, Any]) -> list[object]:
     values = (read[key] for key in ("least", "median", "most"))
     return [
         name,
-        read["source"],
+        "" if read["source"] == quoted(name) else read["source"],
         ", ".join(read["quality_columns"]),
         f"{', '.join(others)} as {unit.name}" if others else unit.name,
         read["good"],
