@@ -103,6 +103,12 @@ def test_the_codes_of_other_tags_show_that_zero_is_bad(read):
     assert read(f"tag,time,value,quality|PT1,{A},0,0|X,{A},1,192|FT1,{A},1500,") == dead
 
 
+def test_the_site_file_settles_codes_that_the_file_leaves_in_doubt(read):
+    site = metered({"id": "PT1", "good_quality": [0]}, timezone="Europe/Berlin")
+    assert read(f"time,PT1,quality|{A},61.2,0|{B},3,1", site) == GOOD_THEN_BAD
+    assert read(f"time,PT1,quality|{A},61.2,192|{B},3,0", site) == GOOD_THEN_BAD
+
+
 def test_quality_words_in_a_code_page(read):
     text = f"Zeit;PT1;Qualität|{A};61,2;Gültig|{B};3;Ungültig"
     assert read(text, encoding="cp1252") == GOOD_THEN_BAD

@@ -132,11 +132,11 @@ def test_two_remote_controls_of_one_ring(saved):
         columns = ("from_junction", "to_junction", "controlled_junction", "controlled_p_bar")
         rows = [dict(zip(columns, control, strict=True)) for control in controls]
         pipes = [(0, 1), (0, 4), (2, 3), (5, 6), (3, 6)]
-        return small(saved, 7, pipes, sink=sinks((3, 0.4), (6, 0.3)), press_control=rows)[0]
+        return small(saved, 7, pipes, sink=sinks((3, 0.4), (6, 0.3)), press_control=rows)
 
-    nodes = solve((1, 2, 3, 4.0), (4, 5, 6, 3.95))["nodes"]
+    nodes = solve((1, 2, 3, 4.0), (4, 5, 6, 3.95))[0]["nodes"]
     assert [nodes[n]["pressure_pa"] for n in "36"] == pytest.approx([501_325, 496_325], abs=1)
-    assert "press_control 0: no setting was found" in refusal(solve, (1, 2, 3, 20.0))
+    assert "not that of pandapipes: press_control_0" in solve((1, 2, 3, 20.0))[1]
 
 
 @pytest.mark.parametrize(

@@ -211,6 +211,7 @@ def test_columns_that_are_never_asked_for_are_named(saved, caplog):
         "Drehzahl [1/min];Volumenstrom [m³/s];Förderhöhe [kJ/kg];Wirkungsgrad [%]\n"
         "6000;1;49,03325;80",
         "N,Inlet flow,Polytropic head,Eff\nrpm,m3/min,m,%\n6000,60,5000,80",
+        "speed_rpm,flow_kg_s,flow_m3_h,head_m,head_kj_kg,efficiency_pct\n6000,9,3600,1,49.03325,80",
         "speed_rpm,flow_acfm,polytropic_head_ft,efficiency\n6000,2118.88,16404.2,0.8",
     ],
 )

@@ -25,9 +25,11 @@ from twin.site import Compressor, Regulator
 
 Solve = Callable[[Inputs, State | None], State]
 _TOLERANCE = 1e-9
+# Coarser than the solver's own tolerance, within which a new set point changes nothing.
+_SETTLED = 1e-7
 _MOST_ROUNDS = 60
 # First guesses of a station's own set point, over that of its remote node.
-_GUESSES = (1.0, 1.3, 2.0, 4.0)
+_GUESSES = (1.0, 1.3, 2.0, 4.0, 16.0, 100.0)
 _LARGEST_GAIN = 30.0
 # A remote controller's integral time, over its line's response time: a damping ratio of 0.7.
 _INTEGRAL_TIME = 2.0
@@ -79,12 +81,18 @@ class Supervisor:
             offtake = self._with_fuel(state, given)
             # A station that is wide open or shut cannot follow its set point any further.
             stuck = (inputs.setting[stations] ** 2 - squares) * np.sign(miss) > 1e-6 * squares
-            settled = stuck | (np.abs(miss) <= _TOLERANCE * squares)
+            settled = stuck | (np.abs(miss) <= _SETTLED * squares)
             if settled.all() and np.allclose(offtake, inputs.offtake, 1e-7, _TOLERANCE):
                 return state
             inputs.offtake = offtake
             inputs.setting[stations[~settled]] = wanted[~settled]
-            state = self._within_overrides(solve, inputs, state)
+            try:
+                state = self._within_overrides(solve, inputs, state)
+            except SolveError:
+                if (miss >= 0).all():
+                    raise
+                # Lowered so far that the gas no longer arrives: go back, for a shorter step.
+                inputs.setting[stations], gain = np.sqrt(squares), 0.8 * gain
         names = [self._grid.site.links[k].id for k in (*stations, *(b[0] for b in self._burners))]
         raise SolveError(f"the remote control or fuel of {', '.join(names)} does not settle", names)
 

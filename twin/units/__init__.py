@@ -105,8 +105,15 @@ def _choices(dimension: str) -> str:
 @lru_cache(maxsize=256)
 def is_unit(name: str) -> bool:
     text = re.sub("^m3/", "am3/", _plain(name))
-    known = (name for names in scales(USUAL_BASE).values() for name in names if name)
-    return any(_same_unit(text, name) for name in known)
+    return any(_same_unit(text, known) for known in _by_lower_case().get(text.lower(), ()))
+
+
+@lru_cache(maxsize=1)
+def _by_lower_case() -> dict[str, list[str]]:
+    known: dict[str, list[str]] = {}
+    for name in filter(None, (name for names in scales(USUAL_BASE).values() for name in names)):
+        known.setdefault(name.lower(), []).append(name)
+    return known
 
 
 @lru_cache(maxsize=256)

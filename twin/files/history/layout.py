@@ -18,7 +18,7 @@ from twin.files.history.time_column import TimeColumn
 from twin.files.tables.cells import is_blank
 from twin.files.tables.headed import Table
 from twin.files.tables.headings import is_unheaded, role_of, split_heading
-from twin.files.tables.quality import settle
+from twin.files.tables.quality import Quality, settle
 from twin.files.tables.sample import Sample
 from twin.names import did_you_mean, folded
 from twin.site import Site
@@ -81,7 +81,12 @@ class Layout(ABC):
             if is_blank(channel.unit):
                 channel.unit = self._header_rows.by_sensor.get(channel.sensor.id, "")
             channel.prepare(self.given_units.get(channel.sensor.id, ""))
-        qualities = dict.fromkeys(channel.quality for channel in self.channels if channel.quality)
+        qualities: defaultdict[Quality, set[tuple[str, ...]]] = defaultdict(set)
+        for channel in self.channels:
+            if channel.quality:
+                qualities[channel.quality].add(channel.sensor.good_quality)
+        for quality, usual in qualities.items():
+            quality.usual = usual.pop() if len(usual) == 1 else ()
         settle(qualities, others=self._marks_of_other_tags)
         table.numbers.shows_point = self._shows_point
         for times in self.times:

@@ -15,6 +15,7 @@ from twin.text import notes, quoted, refuse
 from twin.units import find_unit
 
 COLUMNS = ("speed", "flow", "head", "efficiency")
+_OWN_HEADINGS = {"speed": "speed_rpm", "flow": "flow_m3_h", "head": "head_kj_kg"}
 _DIMENSIONS = {
     "speed": ("speed", "rpm"),
     "flow": ("actual_flow", ""),
@@ -23,6 +24,8 @@ _DIMENSIONS = {
 }
 """Each column's dimension, and its unit where the file gives none."""
 _SPELLINGS = (
+    (r"am3_per_hour", "am3/h"),
+    (r"kj_per_kg", "kJ/kg"),
     (r"cfm|ft[3³]/min", "ACFM"),
     (r"ft\W?lb_?f?\W+lb_?m?", "ft"),
     (r"kN\W?m/kg", "kJ/kg"),
@@ -52,7 +55,7 @@ _ALIASES = {
 def read_curves(path: Path) -> tuple[CurvePoint, ...]:
     """The points in a table with `COLUMNS`. Efficiency is a share or in per cent throughout."""
     rows = []
-    for row in read_table(path, columns=COLUMNS, aliases=_ALIASES):
+    for row in read_table(path, columns=COLUMNS, aliases=_ALIASES, preferred=_OWN_HEADINGS):
         numbers = [_in_si(row, column) for column in COLUMNS]
         if objection := row.objection(lenient=True):
             notes.warning(f"{row.place}: the point has {quoted(objection)}, and is left out")

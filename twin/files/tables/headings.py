@@ -74,8 +74,8 @@ _ALONE = {
 _FILLERS = vocabulary(
     """opc ua da ww code codes data is has of the and de du la del di y local lokal locale source
     server device sample event eng engineering abbreviation abbr symbol measure measured string
-    text str float double int integer numeric num real raw word key display browse full ms
-    метка"""
+    measurement text str float double int integer numeric num real raw word key display browse
+    full ms метка"""
 )
 _HINTS = {
     "quality": "qualit|kwalit|kvalit|calidad|qualidade|stat(us|e|o)|estado|etat|zustand|valid|flag"

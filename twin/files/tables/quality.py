@@ -31,10 +31,15 @@ Codes = Callable[[int], bool]
 
 
 class Quality:
-    """The quality columns, each with its role, that together speak for a reading."""
+    """The quality columns, each with its role, that together speak for a reading.
+
+    `usual` are the marks that the site file calls good. They count where the file leaves doubt.
+    """
 
     def __init__(self, table: Table, roles: Mapping[int, str]) -> None:
         self._table, self.roles = table, dict(roles)
+        self.usual: Sequence[str] = ()
+        self._good = table.options.good
         self._marks = itemgetter(*roles)
         self._seen: set[Any] = set()
         self._objections: dict[Any, str] = {}
@@ -57,7 +62,7 @@ class Quality:
     def _objection(self, marks: Mapping[int, str]) -> str:
         for column, codes in self._codes.items():
             role, mark = self.roles[column], marks[column]
-            if not _is_good(mark, role, codes, self._table.options.good):
+            if not _is_good(mark, role, codes, self._good):
                 return f"{'quality' if role == 'quality' else self._table.header[column]} {mark}"
         return ""
 
@@ -89,10 +94,12 @@ class Quality:
         """A column that never says anything but 0, or 1, is taken to say that all is well."""
         table, codes = self._table, _codes_in(marks)
         place = f"{table.place}, column {table.name(column)}"
-        usual = {code for code in codes if code >= 0}
-        if usual in ({0}, {1}):
-            self._codes[column] = usual.__contains__
-            said = f"quality {min(usual)} is taken as good; if it is not, say what is with --good"
+        only = {code for code in codes if code >= 0}
+        if self.usual:
+            self._good, self._codes[column] = self.usual, _is_good_in_opc_da
+        elif only in ({0}, {1}):
+            self._codes[column] = only.__contains__
+            said = f"quality {min(only)} is taken as good; if it is not, say what is with --good"
             table.note("guessed quality", f"{place}: {said}")
         elif lenient and not codes:
             del self.roles[column]
@@ -126,14 +133,12 @@ def settle(
 
 
 def holds_quality(cells: Collection[str]) -> bool:
-    """Whether cells are quality marks by their look alone, whatever their heading."""
-    filled = [cell for cell in cells if cell]
-    plain = [
-        says_good(cell) is not None and folded(cell) not in _YES + _NO and len(cell) < 60
-        for cell in filled
-    ]
-    codes = [quality_code(cell) for cell in filled]
-    return sum(plain) > len(filled) / 2 or (192 in codes and all(map(_is_opc_da, codes)))
+    """Whether filled cells are quality marks by their look alone, whatever their heading."""
+    worded = [cell for cell in cells if not cell[-1].isdigit() and len(cell) < 60]
+    plain = [says_good(cell) is not None and folded(cell) not in _YES + _NO for cell in worded]
+    if sum(plain) > len(cells) / 2:
+        return True
+    return all(map(_is_opc_da, map(quality_code, cells))) and 192 in _codes_in(cells)
 
 
 def _is_opc_da(code: int | None) -> bool:

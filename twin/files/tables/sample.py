@@ -34,7 +34,8 @@ class Sample:
         cells = self.cells(column)
         if cells and holds_quality(cells):
             return "quality"
-        units = [c for c in map(unbracketed, cells) if not c.isdigit() and looks_like_unit(c)]
+        units = [c for c in map(unbracketed, cells) if not c[-1:].isdigit() or "/" in c]
+        units = list(filter(looks_like_unit, units))
         return "unit" * (len(units) > len(cells) / 2 and any(len(u) > 2 or "°" in u for u in units))
 
     def role_by_hint(self, column: int, heading: str) -> str:

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
 from twin.files.tables.cells import is_blank
-from twin.files.tables.headed import Line, Table, find_name, is_units_row
+from twin.files.tables.headed import Table, find_name
 from twin.files.tables.headings import (
     QUALITY_ROLES,
     hinted_role,
-    is_statistic,
     name_words,
     role_of,
     split_heading,
 )
+from twin.files.tables.margins import take_footer, take_header_rows
 from twin.files.tables.numbers import looks_numeric
 from twin.files.tables.options import NO_OPTIONS, TableOptions
 from twin.files.tables.quality import Quality, settle
@@ -37,12 +36,6 @@ __all__ = ["Row", "Table", "TableOptions", "read_table", "split_heading"]
 
 Aliases = Mapping[str, Callable[[str], bool]]
 """By name, a test of whether a heading is another word for it."""
-
-_HEADER_ROWS = 4
-_TOTALS = frozenset({
-    "total", "totals", "grand total", "sum", "average", "mean", "avg", "summe", "gesamt",
-    "mittelwert", "moyenne", "promedio", "totale", "итого", "合计",
-})  # fmt: skip
 
 
 class Row:
@@ -150,6 +143,14 @@ class _Columns:
             self.used |= {column} if column is not None else set()
         return self._found[name]
 
+    def prefer(self, name: str, heading: str) -> None:
+        """Takes the column headed as flow_m3_h for `name`, whatever other flows there are."""
+        if (column := self.table.columns(Names([heading])).get(heading)) is not None:
+            unit = as_unit(heading.removeprefix(f"{name}_"))
+            self.table.state_unit(column, unit, self.table.header_line)
+            self._found[name] = column
+            self.used.add(column)
+
     def _by_alias(self, name: str) -> int | None:
         found: dict[str, int] = {}
         for column, heading in enumerate(self.table.headings):
@@ -232,12 +233,14 @@ def read_table(
     options: TableOptions = NO_OPTIONS,
     units: Mapping[str, Unit] | None = None,
     aliases: Aliases | None = None,
+    preferred: Mapping[str, str] | None = None,
     others: Literal["named", "quiet"] = "named",
 ) -> Iterator[Row]:
     """The rows of the table whose header has all of `columns`. It has at least one.
 
     `units` gives the unit in which a column's numbers are wanted. If the file states another,
-    they are converted. After the last row, the `others` that were never asked for are named.
+    they are converted. `preferred` gives the heading that wins where several fit a name.
+    After the last row, the `others` that were never asked for are named.
     """
     names, also = Names(columns), aliases or {}
 
@@ -251,12 +254,14 @@ def read_table(
     table = Table(Path(path), options, score)
     table.check_named_columns()
     wanted = _Columns(table, units or {}, also)
+    for name, heading in (preferred or {}).items():
+        wanted.prefer(name, heading)
     if missing := [name for name in columns if wanted.find(name) is None]:
         rest = [heading for n, heading in enumerate(table.header) if n not in wanted.used]
         causes = [f"no column {name!r}{_near(name, rest)}" for name in missing]
         raise refuse(table.place, f"{'; '.join(causes)}. The table needs {', '.join(columns)}")
-    _take_header_rows(table)
-    _take_footer(table)
+    take_header_rows(table)
+    take_footer(table)
     return _rows(wanted, others == "named")
 
 
@@ -274,69 +279,6 @@ def _rows(columns: _Columns, name_others: bool) -> Iterator[Row]:
         yield Row(columns, line, cells)
     if name_others:
         columns.name_unused()
-
-
-def _take_header_rows(table: Table) -> None:
-    """Rows of units over or under the header, and the rows of descriptions in between."""
-    above, under = table.rows_above(), []
-    for line, cells in table.rows_under(_HEADER_ROWS):
-        if any(map(looks_numeric, cells)):
-            break
-        under.append((line, cells))
-    while under and not _states_units(table, under[-1][1]):
-        under.pop()
-    table.take_as_header(under)
-    for line, cells in above + under:
-        if _states_units(table, cells) and (line > table.header_line or len(cells) > 2):
-            for column, cell in enumerate(cells[: len(table.header)]):
-                if not (column == 0 and _is_label(cell)):
-                    table.state_unit(column, cell, line)
-        else:
-            table.set_aside(line, cells)
-    table.name_rows_left_out("header rows are", [row for row in under if row[0] in table.asides])
-
-
-def _states_units(table: Table, cells: list[str]) -> bool:
-    if role_of(cells[0]) == "unit" or (_is_label(cells[0]) and is_units_row(cells)):
-        return True
-    bare = list(enumerate(map(unbracketed, cells[: len(table.header)])))
-    return all(is_blank(c) or looks_like_unit(c) or table.is_unit(c, n) for n, c in bare)
-
-
-def _is_label(cell: str) -> bool:
-    return cell == "#" or role_of(cell) == "unit"
-
-
-def _take_footer(table: Table) -> None:
-    """Leaves out the last rows if they are totals, statistics beside totals, or sentences."""
-    footer: list[Line] = []
-    count = 0
-    for line, cells in table.rows():
-        count += 1
-        label = _label(cells)
-        if label in _TOTALS or (label.isalpha() and is_statistic(label)) or _is_sentence(cells):
-            footer.append((line, cells))
-        else:
-            footer = []
-    if not count:
-        raise refuse(table.place, "there are no rows under the header")
-    if _TOTALS.isdisjoint(_label(cells) for _, cells in footer):
-        footer = [row for row in footer if _is_sentence(row[1])]  # a test may well be called "max"
-    if len(footer) < count:
-        for line, cells in footer:
-            table.set_aside(line, cells)
-        table.name_rows_left_out("totals and remarks under the table are", footer)
-
-
-def _label(cells: list[str]) -> str:
-    return next(filter(None, cells)).lower().rstrip(":")
-
-
-def _is_sentence(cells: list[str]) -> bool:
-    first, *rest = filter(None, cells)
-    return first.endswith(":") or (
-        len(cells) > 1 and not rest and bool(re.search(": | .* ", first))
-    )
 
 
 def _near(name: str, headings: list[str]) -> str:

@@ -40,7 +40,8 @@ def splits(heading: str) -> list[tuple[str, str]]:
 def as_unit(ending: str) -> str:
     """The unit that the end of a heading stands for, such as kg/s for kg_s, or nothing."""
     spellings = (ending, re.sub("(?i)[_ .-](per[_ ])?", "/", ending), ending.replace("_", ""))
-    return next(filter(looks_like_unit, spellings), "")
+    is_share = ending.lower() in ("pct", "percent")
+    return "%" if is_share else next(filter(looks_like_unit, spellings), "")
 
 
 def unit_in_description(text: str) -> str:

@@ -14,11 +14,7 @@ from twin.errors import InputError, Problem
 from twin.files.networks.imported import Element, Imported, as_site, some
 from twin.files.networks.pandapipes.document import Component, Document
 from twin.files.networks.pandapipes.layout import Layout
-from twin.files.networks.pandapipes.operation import (
-    RemoteControl,
-    outlet_pressures,
-    reversed_compressors,
-)
+from twin.files.networks.pandapipes.operation import reversed_compressors, unheld_pressures
 from twin.files.networks.pandapipes.unused import unused_values
 from twin.site import Site
 from twin.text import refuse
@@ -34,9 +30,7 @@ _LOSS_ONCE = "The loss coefficient counts once, though pandapipes 0.16 repeats i
 _FIXED_FLOWS = "Fixed flows, as an offtake at the inlet and a supply at the outlet"
 _RISERS = "Fittings between two heights, followed by an upright pipe with no friction"
 _REVERSED = "Compressors that gas passes backward at these offtakes, and so are open valves"
-_REMOTE = "Regulators set to the outlet pressure that holds another junction's at these offtakes"
-# Above any inlet pressure, so that a regulator stands wide open.
-_WIDE_OPEN = 5e7
+_UNHELD = "Regulators that miss their pressure, so that the result is not that of pandapipes"
 
 
 def read_pandapipes(path: Path) -> Imported:
@@ -53,7 +47,6 @@ class _Reader:
         self._net = net
         self._layout = Layout()
         self._nodes, self._links = self._layout.nodes, self._layout.links
-        self._remote: dict[str, RemoteControl] = {}
         self._at: defaultdict[str, list[Component]] = defaultdict(list)
         self._pipes: dict[str, Element] = {}
         self._idle: dict[str, None] = {}
@@ -103,13 +96,9 @@ class _Reader:
             return as_site(self._net.path, gas, self._layout.tables(opened))
 
         opened = reversed_compressors(build) if self._links.get("compressor") else set()
-        if self._remote:
-            pressures = outlet_pressures(build(opened), self._remote)
-            for link in self._links["regulator"]:
-                link["set_pressure"] = pressures.get(link["id"], link["set_pressure"])
-        self._said[_REVERSED] = sorted(opened)
-        self._said[_REMOTE] = [f"{name} (junction {c.node})" for name, c in self._remote.items()]
-        return build(opened)
+        site = build(opened)
+        self._said[_REVERSED], self._said[_UNHELD] = sorted(opened), unheld_pressures(site)
+        return site
 
     def _unsupported(self) -> list[Problem]:
         """Every row of a table that joins the network and has no counterpart in a site."""
@@ -195,10 +184,10 @@ class _Reader:
             self._add_fixed_flow(row, -1)
             self._said[_FIXED_FLOWS].remove(row.id)
         links = self._layout.remove(gone)
-        self._remote = {name: c for name, c in self._remote.items() if name not in links}
-        for control in self._remote.values():
-            if control.node in gone:
-                raise refuse(control.place, f"controls junction {control.node}, which is cut off")
+        for link in self._links.get("regulator", ()):
+            if link.get("pressure_at") in gone:
+                cause = f"{link['id']} controls junction {link['pressure_at']}, which has no supply"
+                raise refuse(self._net.path, cause)
         self._said["Junctions with no supply, and left out"] = junctions
         self._said["Left out with them"] = [*links, *dict.fromkeys(row.id for row in rows)]
 
@@ -269,10 +258,9 @@ class _Reader:
             self._links["valve"].append(link)
             return
         for node in self._attached(row, "controlled_junction"):
-            pressure = self._absolute(row.number("controlled_p_bar"), node["id"])
+            link["set_pressure"] = self._absolute(row.number("controlled_p_bar"), node["id"])
             if node["id"] != link["to"]:
-                self._remote[row.id] = RemoteControl(node["id"], pressure, row.place)
-            link["set_pressure"] = _WIDE_OPEN if row.id in self._remote else pressure
+                link["pressure_at"] = node["id"]
             self._links["regulator"].append(link)
             self._said["Regulators, which can only lower the pressure"].append(row.id)
 
