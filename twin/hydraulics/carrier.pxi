@@ -56,29 +56,38 @@ cdef class Carrier:
                     self.system.mass(self.first_cell[link] + k), 1e-30
                 )
 
-    def predict(self, const double[::1] flow, double dt):
-        """The shares by point after `dt` of these flows. Those of a node are its mean."""
-        shares = np.array(self.before)
+    def predict(self, const double[::1] x, double dt, const double[:, ::1] felt, double kept):
+        """The shares by point after `dt` of the flows in `x`; those of a node are its mean. They
+        differ from the true ones by `kept` times as much as `felt` did at the start."""
+        shares = self.before.base.copy()
         cdef double[:, ::1] out = shares
-        cdef int link
+        cdef const double[::1] flow = x[self.system.points:]
+        cdef int link, size = self.system.points * self.width
+        if felt.shape[0] * felt.shape[1] != size or flow.shape[0] != self.system.elements:
+            raise ValueError("this state belongs to another network, or holds other components")
         self.trace_back(flow, dt, 0.1)
         self.mix_outflows(flow, dt, out)
         for link in range(self.links):
             if self.cells[link]:
                 self.advance(link, out, NULL, NULL, 0)
+        add(&out[0, 0], &felt[0, 0], kept, size)
+        add(&out[0, 0], &self.before[0, 0], -kept, size)
         return shares
 
-    def finish(self, const double[::1] flow, const double[::1] lost, double dt, const double[::1] last):
-        """Moves the parcels by the mean flows and leaks of the step, which ends with flows `last`.
+    def finish(self, double dt, double[:, ::1] felt, double[:, ::1] blends):
+        """Moves the parcels by the mean flows and leaks of the step that has just been solved, and
+        brings the nodes' rows of `felt` and `blends` up to date.
 
         Returns the shares by point, the mean shares by node, `first` and the parcels.
         """
-        cdef int link, count = 0, most = self.parcels.shape[0] + 2 * self.links
-        shares, first = np.array(self.before), np.zeros(self.links + 1, np.intc)
+        cdef const double[::1] flow = self.system.mean_flow, lost = self.system.mean_lost
+        cdef int node, link, count = 0, most = self.parcels.shape[0] + 2 * self.links
+        shares, first = self.before.base.copy(), np.zeros(self.links + 1, np.intc)
         cdef double[:, ::1] out = shares
         cdef int[::1] starts = first
         if self.room.shape[0] < most:
             self.room, self.costs = np.empty((2 * most, self.width + 1)), np.empty(2 * most)
+        self.system.average()
         self.trace_back(flow, dt, 1e-9)
         self.mix_outflows(flow, dt, out)
         means = shares[: self.nodes].copy()
@@ -87,9 +96,12 @@ cdef class Carrier:
                 most = self.advance(link, out, &self.room[count, 0], &lost[0], dt)
                 count += self.tidy(&self.room[count, 0], most, self.cells[link])
             starts[link + 1] = count
-        parcels = np.array(self.room[:count])
+        parcels = self.room.base[:count].copy()
         self.first, self.parcels = first, parcels
-        self.mix_ends(last, False, out)
+        self.mix_ends(self.system.y[self.system.points:], False, out)
+        for node in range(self.nodes):
+            scale(&felt[node, 0], &out[node, 0], 1, self.width)
+            self.system.blends.weigh(&out[node, 0], &blends[node, 0])
         return shares, means, first, parcels
 
     def settle(self, const double[::1] flow, double[:, ::1] shares):
@@ -211,15 +223,16 @@ cdef class Carrier:
         cdef int face = self.first_face[link], k, i, count = 0, stride = self.width + 1
         cdef int parcel = self.first[link] - 1, last = self.first[link + 1], written = -2
         cdef double whole = self.place[face + self.cells[link]], edge = 0
-        cdef double here = self.origin[face], stop, length, kept = 1, part
+        cdef double here = self.origin[face], stop, length, per_kg, kept = 1, part
         cdef const double* gas = &shares[self.from_node[link], 0]
         for k in range(self.cells[link]):
             i, stop = self.first_cell[link] + k, self.origin[face + k + 1]
             length = stop - here
             if not length > 0:
                 continue
+            per_kg = 1 / length
             if moved:
-                kept = max(1 - lost[i] * dt / length, 1e-9)
+                kept = max(1 - lost[i] * dt * per_kg, 1e-9)
             scale(&shares[i, 0], gas, 0, self.width)
             while here < stop:
                 while edge <= here:
@@ -230,7 +243,7 @@ cdef class Carrier:
                     else:
                         edge, gas = INFINITY, &shares[self.to_node[link], 0]
                 part, here = min(edge, stop) - here, min(edge, stop)
-                add(&shares[i, 0], gas, part / length, self.width)
+                add(&shares[i, 0], gas, part * per_kg, self.width)
                 if moved:
                     if parcel != written:
                         written, moved[count * stride] = parcel, 0
@@ -271,8 +284,9 @@ cdef class Carrier:
             memmove(one + stride, one + 2 * stride, (kept - j - 1) * stride * sizeof(double))
             memmove(cost + j, cost + j + 1, (kept - j - 1) * sizeof(double))
             kept -= 1
+        total = 1 / total
         for j in range(kept + 1):
-            parcels[j * stride] /= total
+            parcels[j * stride] *= total
         return kept + 1
 
 

@@ -1,5 +1,8 @@
 # The order in which gas passes the places of a network, so that one sweep can follow it.
 
+cdef int MOST_SWEEPS = 2000
+
+
 cdef class Course:
     """Places joined by ways. After `follow`, each place in `order` comes after all that feed it.
 

@@ -42,7 +42,8 @@ cdef class Equations:
     cdef const double[:, ::1] composition, blend_before, blend_after
     cdef const double* blend     # a row for each point, or NULL
     cdef const double[::1] lift, start   # K/Pa of packing, and the pressures that it counts from
-    cdef bint packs, holed
+    cdef bint packs, holed, stepping
+    cdef object surveyed_x, surveyed_temperature, surveyed_blend
     cdef double[::1] lost, lost_by_pi    # by leaks and holes
     cdef const unsigned char[::1] active
 
@@ -72,6 +73,8 @@ cdef class Equations:
 
     def set_blends(self, before, after):
         """The gas at each point, at the start and the end of a step: see BlendTable."""
+        if before is not self.surveyed_blend:
+            self.surveyed_x, self.surveyed_blend = None, before
         self.blend_before, self.blend_after = before, after
         if not (
             self.blend_before.shape[0] == self.blend_after.shape[0] == self.points
@@ -86,7 +89,7 @@ cdef class Equations:
         self.pressure, self.offtake, self.setting = inputs.pressure, inputs.offtake, inputs.setting
         self.active, self.friction_scale = inputs.active, inputs.friction_scale
         self.head_scale, self.efficiency_scale = inputs.head_scale, inputs.efficiency_scale
-        self.drag, self.leak, self.holed = drag, leak, hole is not None
+        self.drag, self.leak, self.holed, self.surveyed_x = drag, leak, hole is not None, None
         scale(&self.lost[0], &self.leak[0], 1, self.points)
         if self.holed:
             self.hole = hole
@@ -107,7 +110,8 @@ cdef class Equations:
         cdef int i
         if x.shape[0] != self.y.shape[0] or temperature.shape[0] != self.points:
             raise ValueError("this state belongs to another network, or another cell length")
-        self.temperature, self.packs = temperature, False
+        self.temperature, self.packs, self.stepping = temperature, False, False
+        self.surveyed_x = None
         for i in range(self.points):
             self.y[i] = 0.5 * x[i] * fabs(x[i])
         for i in range(self.elements):
@@ -116,10 +120,13 @@ cdef class Equations:
         return 0
 
     cdef int survey(self, x, temperature) except -1:
-        """Works out the gas at each point of a state."""
-        self.load(x, temperature)
+        """Works out the gas at each point of a state, unless that has just been done."""
         self.blend = &self.blend_before[0, 0] if self.blends is not None else NULL
-        return self.update_points()
+        if self.surveyed_x is not x or self.surveyed_temperature is not temperature:
+            self.load(x, temperature)
+            self.update_points()
+            self.surveyed_x, self.surveyed_temperature = x, temperature
+        return 0
 
     cdef int update_points(self) except -1:
         cdef int i
@@ -148,7 +155,9 @@ cdef class Equations:
             if warming:
                 by_t = point.density * (1 / t + (self.table.z_by_t(p, t) + more_by_t) * z)
                 point.storing = max(point.by_p - by_t * warming, 0.2 * point.by_p)
-            point.viscosity = self.look_up(VISCOSITY, i, p, t)
+            # Friction hardly feels the viscosity, and a blend's is dear: a step keeps its first.
+            if not (self.blend and self.stepping):
+                point.viscosity = self.look_up(VISCOSITY, i, p, t)
         return 0
 
     cdef inline double look_up(self, int which, int i, double p, double t) except? -1:

@@ -89,7 +89,9 @@ class Gases:
 
     def revised(self, state: State, contents: Contents, inputs: Inputs, dt: float) -> Contents:
         """With late analyses taken up. Pressures stay, so the linepack follows the density."""
-        late = np.flatnonzero(inputs.composition_lag > dt)
+        (late,) = (inputs.composition_lag > dt).nonzero()
+        if not len(late) or contents.supplied.tobytes() == inputs.composition.tobytes():
+            return contents
         before, after = contents.supplied[late], inputs.composition[late]
         changed = np.abs(after - before).sum(axis=1) > 0
         if not changed.any():
@@ -102,7 +104,7 @@ class Gases:
             lag = inputs.composition_lag[node] - dt
             contents = revised_parcels(state, contents, node, change, lag)
         self.begin(state, contents)
-        shares = self._carrier.predict(state.x[self._grid.points :], 0.0)
+        shares = self._carrier.predict(state.x, 0.0, contents.felt, 0.0)
         felt = contents.felt + shares - contents.shares
         return contents._replace(shares=shares, felt=felt, rows=self.blends.table.blends(felt))
 
@@ -112,17 +114,11 @@ class Gases:
             state.x, state.temperatures, contents.shares, contents.first, contents.parcels
         )
 
-    def predict(self, contents: Contents, flow: np.ndarray, dt: float) -> None:
-        felt = self._carrier.predict(flow, dt)
-        felt += (contents.felt - contents.shares) * math.exp(-dt / _CLOSING_UP)
+    def predict(self, contents: Contents, expected: np.ndarray, dt: float) -> None:
+        felt = self._carrier.predict(expected, dt, contents.felt, math.exp(-dt / _CLOSING_UP))
         self.use(felt, contents.rows)
 
-    def finish(self, x: np.ndarray, inputs: Inputs, dt: float) -> Contents:
-        grid, felt, rows = self._grid, self.felt, self._rows
-        moved = self._carrier.finish(*self._newton.mean_flows(), dt, x[grid.points :])
-        shares, means, first, parcels = moved
-        felt[: grid.nodes] = shares[: grid.nodes]
-        rows[: grid.nodes] = self.blends.table.blends(felt[: grid.nodes])
-        return Contents(
-            self.blends, shares, felt, rows, means, first, parcels, inputs.composition.copy()
-        )
+    def finish(self, inputs: Inputs, dt: float) -> Contents:
+        felt, rows, supplied = self.felt, self._rows, inputs.composition.copy()
+        shares, means, first, parcels = self._carrier.finish(dt, felt, rows)
+        return Contents(self.blends, shares, felt, rows, means, first, parcels, supplied)

@@ -11,19 +11,6 @@
 # how a cell's temperature moves with its pressure; Newton's method takes that into account, and
 # `finish` works back out to the soil.
 
-cdef enum:
-    LAYERS = 5   # the wall, and the rings of soil around it
-    MOST_SWEEPS = 2000
-
-SOLIDS = LAYERS
-
-cdef struct Exchange:   # by link; for a pipe, of one cell
-    double conductance         # U A with the ground or the air, in W/K
-    double outlet              # the temperature that a cooler holds, or 0
-    double surface, diameter, cells
-    double capacity[LAYERS]    # J/K
-    double passing[LAYERS]     # from each layer outward, over the conductance of all in series
-
 cdef struct Cell:
     int link, face             # the element at its start
     double cp, holding         # W/K: the gas's own capacity over dt, and the wall's conductance
@@ -36,15 +23,13 @@ cdef double PRANDTL = 0.75
 cdef double FREE_CONVECTION = 2.5
 
 
-cdef class Heat:
-    cdef Newton system
+cdef class Heat(Passages):
     cdef Course course
-    cdef Exchange[::1] exchange
     cdef Cell* cell
     cdef double[::1] surplus, supply_blend, supply_shares
     cdef double[::1] after, lift
     cdef double[:, ::1] solids, slopes
-    cdef const double[::1] flow, supplied, ambient, scale, before
+    cdef const double[::1] flow, supplied, before
     cdef const double[:, ::1] slopes_before
     cdef double still
     cdef bint bounded
@@ -74,34 +59,36 @@ cdef class Heat:
         ):
             raise ValueError("these inputs belong to another network")
 
-    def prepare(self, const double[::1] start, const double[::1] x, before, solids, slopes, double dt):
+    def prepare(self, const double[::1] start, x, before, solids, slopes, double dt):
         """Returns by point the K/Pa with which the gas warms as it packs within a step.
 
         The step goes from the pressures of `start`, with the flows and to the pressures of `x`.
         """
         cdef Newton system = self.system
         cdef const double[:, ::1] old_solids = solids
+        cdef const double[::1] expected = x
         cdef int i, cells = system.points - system.nodes
         self.before, self.slopes_before, self.bounded = before, slopes, dt < INFINITY
         if not (
             old_solids.shape[0] == self.slopes_before.shape[0] == cells
             and old_solids.shape[1] == self.slopes_before.shape[1] - 1 == LAYERS
-            and start.shape[0] == x.shape[0]
+            and start.shape[0] == expected.shape[0]
         ):
             raise ValueError("this state belongs to another network, or another cell length")
         system.survey(x, before)
-        self.flow = x[system.points:]
+        self.flow = expected[system.points:]
         self.solids, self.slopes = np.empty((cells, LAYERS)), np.empty((cells, LAYERS + 1))
         for i in range(cells):
             self.eliminate(i, start[system.nodes + i], &old_solids[i, 0], 1 / dt)
-        return np.asarray(self.lift)
+        return self.lift.base
 
     def predict(self, const double[::1] start):
         """After `prepare`: the temperatures at the end of the step, were the pressures to stay."""
         cdef Newton system = self.system
         cdef int i
-        after = np.array(self.before)
+        after = np.empty(system.points)
         self.after = after
+        scale(&self.after[0], &self.before[0], 1, system.points)
         for i in range(system.nodes, system.points):
             self.slopes[i - system.nodes, 0] = self.slopes_before[i - system.nodes, 0]
         self.sweep(True)
@@ -114,7 +101,7 @@ cdef class Heat:
         cdef Newton system = self.system
         cdef int i, j, c
         cdef double mean, slope
-        after = np.array(self.after)
+        after = self.after.base.copy()
         self.after = after
         for c in range(system.points - system.nodes):
             i = system.nodes + c
@@ -124,12 +111,11 @@ cdef class Heat:
                 mean = self.solids[c, j] = self.solids[c, j] + self.cell[c].follows[j] * mean
                 slope = self.slopes[c, j + 1] = self.slopes[c, j + 1] + self.cell[c].follows[j] * slope
         if self.bounded:
-            system.load(x, after)
             for i in range(system.nodes):
                 system.point[i].p = max(x[i], P_FLOOR)
             self.flow = x[system.points:]
             self.sweep(False)
-        return after, np.asarray(self.solids), np.asarray(self.slopes)
+        return after, self.solids.base, self.slopes.base
 
     cdef int eliminate(self, int c, double p_before, const double* solids, double rate) except -1:
         """Folds a cell's soil, wall and sources of heat into `holding`, `mean` and `slope`."""
@@ -236,7 +222,7 @@ cdef class Heat:
         cdef Newton system = self.system
         cdef Course course = self.course
         cdef int entry, e, source
-        cdef double p = system.point[node].p, t = system.temperature[node], m, arriving
+        cdef double p = system.point[node].p, t = self.before[node], m, arriving
         cdef double total = 0, heat = 0, neighbours = 0, around = 0
         if -self.surplus[node] > self.still and system.takes_in(node):
             total = -self.surplus[node]
@@ -252,7 +238,7 @@ cdef class Heat:
             neighbours, around = neighbours + 1, around + arriving
             if m > self.still:
                 if source < system.nodes:
-                    arriving = self.passage(e, m, source, node)
+                    arriving = self.passage(e, m, source, node, arriving)
                 if system.blend:
                     m *= system.look_up(HEAT_CAPACITY, source, p, t)
                 total, heat = total + m, heat + m * arriving
@@ -261,52 +247,6 @@ cdef class Heat:
         else:
             self.after[node] = around / neighbours if neighbours else self.supplied[node]
         return 0
-
-    cdef double passage(self, int e, double m, int source, int sink) except? -1:
-        """The temperature after a link that holds no gas."""
-        cdef Newton system = self.system
-        cdef Element* element = &system.element[e]
-        cdef Exchange* exchange = &self.exchange[element.link]
-        cdef double p1 = system.point[source].p, p2 = system.point[sink].p
-        cdef double t = self.after[source], p = 0.5 * (p1 + p2)
-        if element.machine >= 0 and p2 > p1 and system.active[element.link]:
-            return self.compression(e, m, p1, t, p2)
-        cdef double warming = system.look_up(JOULE_THOMSON, source, p, t) * (p2 - p1)
-        warming = system.look_up(JOULE_THOMSON, source, p, t + 0.5 * warming) * (p2 - p1)
-        if exchange.outlet:
-            return min(t + warming, exchange.outlet)
-        if not exchange.conductance:
-            return t + warming
-        cdef double units = exchange.conductance * self.scale[element.link]
-        units = max(units / (m * system.look_up(HEAT_CAPACITY, source, p, t)), 1e-12)
-        return t - expm1(-units) * (self.ambient[element.link] - t + warming / units)
-
-    cdef double compression(self, int e, double m, double p1, double t, double p2) except? -1:
-        """As in twin.hydraulics.compression.discharge_temperature."""
-        cdef Newton system = self.system
-        cdef int inlet = system.element[e].start
-        cdef Suction gas = system.suction(inlet, p1, t)
-        cdef double ratio = p2 / p1, kappa = system.look_up(EXPONENT, inlet, p1, t)
-        cdef double loss = 1 / self.efficiency(e, gas, kappa, m * gas.zrt / p1, ratio)
-        cdef double halfway = t * pow(ratio, 0.5 * gas.heating * (loss + gas.expansion))
-        gas = system.suction(inlet, sqrt(p1 * p2), halfway)
-        return t * pow(ratio, gas.heating * (loss + gas.expansion))
-
-    cdef double efficiency(self, int e, Suction gas, double kappa, double flow, double ratio):
-        """On the map, at the set speed or else at the speed that gives this ratio."""
-        cdef Element* element = &self.system.element[e]
-        cdef Machine* machine = &self.system.machine[element.machine]
-        cdef double scale = self.system.efficiency_scale[element.link], r = 1, sigma, rest
-        if element.kind == BY_SPEED and machine.mapped:
-            r = self.system.setting[element.link] / machine.rated_speed
-        elif machine.mapped:
-            for _ in range(2):
-                sigma = head_exponent(gas, kappa, map_efficiency(machine, flow, r, scale))
-                rest = gas.zrt * (pow(ratio, sigma) - 1) / sigma
-                rest = machine.c * flow * flow - rest / self.system.head_scale[element.link]
-                rest = max((machine.b * flow) ** 2 - 4 * machine.a * rest, 0.0)
-                r = (sqrt(rest) - machine.b * flow) / (2 * machine.a)
-        return map_efficiency(machine, flow, r, scale)
 
 
 cdef inline double film_conductance(

@@ -18,7 +18,7 @@ cdef class Newton(Controls):
     cdef bint factored
     cdef double[::1] conductance, change, last_change, room
     cdef double[::1] stage_pressure, stage_offtake, stage_setting
-    cdef double[::1] stage_flow, stage_lost
+    cdef double[::1] stage_flow, stage_lost, mean_flow, mean_lost
     cdef double[:, ::1] stage_blend
     cdef double stage_weight   # of the first stage in the mean flows of the last step
     cdef readonly int iterations
@@ -30,8 +30,8 @@ cdef class Newton(Controls):
         self.conductance, self.change = np.zeros(self.elements), np.zeros(grid.size)
         self.room, self.last_change = np.zeros(self.points), np.zeros(self.points)
         self.stage_pressure, self.stage_offtake = np.zeros(self.nodes), np.zeros(self.nodes)
-        self.stage_setting, self.stage_flow = np.zeros((2, self.elements))
-        self.stage_lost, self.stage_blend = np.zeros(self.points), None
+        self.stage_setting, self.stage_flow, self.mean_flow = np.zeros((3, self.elements))
+        (self.stage_lost, self.mean_lost), self.stage_blend = np.zeros((2, self.points)), None
 
     def steady(self, x, temperature, bint cold, bint softly):
         """Solves from `x`, and returns whether it converged. `result` has the last iterate."""
@@ -96,15 +96,16 @@ cdef class Newton(Controls):
 
     def mean_flows(self):
         """Over the last step: the flow in each element, and what each point lost."""
-        flow, lost = np.empty(self.elements), np.empty(self.points)
-        cdef double[::1] flows = flow, losses = lost
+        self.average()
+        return np.array(self.mean_flow), np.array(self.mean_lost)
+
+    cdef void average(self) noexcept:
         cdef double weight = self.stage_weight
-        scale(&flows[0], &self.y[self.points], 1 - weight, self.elements)
-        scale(&losses[0], &self.lost[0], 1 - weight, self.points)
+        scale(&self.mean_flow[0], &self.y[self.points], 1 - weight, self.elements)
+        scale(&self.mean_lost[0], &self.lost[0], 1 - weight, self.points)
         if weight:
-            add(&flows[0], &self.stage_flow[0], weight, self.elements)
-            add(&losses[0], &self.stage_lost[0], weight, self.points)
-        return flow, lost
+            add(&self.mean_flow[0], &self.stage_flow[0], weight, self.elements)
+            add(&self.mean_lost[0], &self.stage_lost[0], weight, self.points)
 
     def shut_elements(self):
         return np.asarray(self.mode) == SHUT
@@ -140,7 +141,7 @@ cdef class Newton(Controls):
     cdef int begin_step(self, x, temperature) except -1:
         cdef int i
         self.survey(x, temperature)
-        self.stage_weight = 0
+        self.stage_weight, self.stepping, self.surveyed_x = 0, True, None
         if self.lift is not None:
             self.packs, self.start = True, x
         for i in range(self.nodes, self.points):

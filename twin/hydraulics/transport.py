@@ -117,7 +117,7 @@ class Transport:
         Returns the temperatures at its end, were the pressures to stay as in `state`.
         """
         if self._gases and state.contents:
-            self._gases.predict(state.contents, expected[self._grid.points :], dt)
+            self._gases.predict(state.contents, expected, dt)
         if not (self._heat and state.warmth):
             return self.fixed_temperatures(inputs)
         lift = self._heat.prepare(state.x, expected, state.temperatures, *state.warmth, dt)
@@ -128,7 +128,7 @@ class Transport:
         self, state: State, inputs: Inputs, predicted: np.ndarray, x: np.ndarray, dt: float
     ) -> Carried:
         """What is carried at the end of the step, which `newton` has just solved."""
-        contents = self._gases.finish(x, inputs, dt) if self._gases else None
+        contents = self._gases.finish(inputs, dt) if self._gases else None
         if not self._heat:
             return Carried(predicted, None, contents)
         temperatures, solids, slopes = self._heat.finish(state.x, x)
