@@ -1,4 +1,4 @@
-"""Runs the cases in cases/*/case.toml against reference data. Each gives its relative errors.
+"""Runs the cases in cases/*/case.toml against reference data and exact solutions.
 
 python -m tests.hydraulics.validation DATA_FOLDER
 """
@@ -22,6 +22,12 @@ CASES = {
     path.parent.name: tomllib.loads(path.read_text())
     for path in sorted(Path(__file__).parent.glob("cases/*/case.toml"))
 }
+
+
+def folder_of(name, reference):
+    """A case's files are reference data, or else lie beside its case.toml."""
+    case = CASES[name]
+    return reference(case["data"]) if "data" in case else Path(__file__).parent / "cases" / name
 
 
 def errors_of(case, folder):
@@ -85,7 +91,30 @@ def stanet(folder):
     return errors
 
 
-KINDS = {run.__name__: run for run in (gas_property, lanl_steady, lanl_transient, stanet)}
+def exact(folder, cell_length, dt, result, scale):
+    """Drives the first node by boundary.csv, and compares one node with expected.csv."""
+    site = load_network(folder / "site.toml").site
+    given, expected = (
+        np.genfromtxt(folder / f"{name}.csv", delimiter=",", names=True)
+        for name in ("boundary", "expected")
+    )
+    driven, name = given.dtype.names[1], expected.dtype.names[1]
+    hydraulics, node = Hydraulics(site, cell_length=cell_length), site.node_index[name]
+    inputs, state = hydraulics.inputs(), hydraulics.steady()
+    times, values = np.arange(dt, expected["time"][-1] + dt, dt), []
+    for value in np.interp(times, given["time"], given[driven]):
+        if driven in hydraulics.components:
+            shares = {driven: value, "nitrogen": 1 - value}
+            inputs.composition[0] = [shares.get(each, 0.0) for each in hydraulics.components]
+        else:
+            getattr(inputs, driven)[0] = value
+        state = hydraulics.step(state, inputs, dt)
+        gas = state.gas_at(node).composition
+        values.append(gas[result] if result in gas else getattr(state, result)[node])
+    return (np.interp(expected["time"], times, values) - expected[name]) / scale
+
+
+KINDS = {run.__name__: run for run in (exact, gas_property, lanl_steady, lanl_transient, stanet)}
 
 
 def _lanl_site(folder, nodes, controls):
@@ -126,7 +155,7 @@ def _rows(path):
 
 if __name__ == "__main__":
     for name, case in CASES.items():
-        errors = errors_of(case, Path(sys.argv[1]) / case["data"])
+        errors = errors_of(case, folder_of(name, Path(sys.argv[1]).joinpath))
         print(
             f"{name}: {len(errors)} values, worst {errors.max():.1e}, "
             f"median {np.median(errors):.1e}, tolerance {case['tolerance']:g}"

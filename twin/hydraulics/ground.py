@@ -25,7 +25,7 @@ _OPEN_AIR = 15.0
 _COVER, _CONDUCTIVITY, _HEAT_CAPACITY = 1.0, 1.5, 2.0e6
 _DRIEST, _WETTEST = 0.5, 3.0
 # Each ring is this many times as thick as the one inside it.
-_GROWTH = 3.5
+_GROWTH = 3.0
 
 
 class Layers(NamedTuple):
@@ -63,11 +63,11 @@ def layers_of(pipe: Pipe) -> Layers:
             conductivity = min(max(inner * span / soil, _DRIEST), _WETTEST)
         span = min(span, soil * conductivity / inner)
         coating = 1 / stated - inner * span / conductivity
-    depths = _GROWTH ** np.arange(SOLIDS) - 1
-    edges = outer * (1 + math.expm1(span) * depths / depths[-1])
+    depths = _GROWTH ** (np.arange(2 * SOLIDS - 1) / 2) - 1
+    radii = outer * (1 + math.expm1(span) * depths / depths[-1])
+    edges, middles = radii[::2], radii[1::2]
     rings = (pipe.soil_heat_capacity or _HEAT_CAPACITY) * np.diff(edges**2) / (2 * inner)
-    middles = np.log([outer, *np.sqrt(edges[:-1] * edges[1:]), edges[-1]])
-    resistance = np.diff(middles) * inner / conductivity
+    resistance = np.diff(np.log([outer, *middles, edges[-1]])) * inner / conductivity
     resistance[0] += coating
     total = float(resistance.sum())
     return Layers(1 / total, np.array([steel, *rings]), resistance / total)

@@ -2,7 +2,7 @@
 # a valve. None of these holds any gas or heat.
 
 cdef enum:
-    LAYERS = 5   # the wall, and the rings of soil around it
+    LAYERS = 6   # the wall, and the rings of soil around it
 
 SOLIDS = LAYERS
 

@@ -157,7 +157,7 @@ class Transport:
             contents = gases.parcelled(x, temperatures, shares, inputs)
         if contents:
             self._newton.set_blends(contents.rows, contents.rows)
-        if heat and "solids" in arrays:
+        if heat and np.shape(arrays.get("solids", ()))[1:] == (SOLIDS,):
             warmth = Warmth(np.array(arrays["solids"]), np.array(arrays["slopes"]))
         elif heat and "temperatures" in arrays:
             warmth = _warmth_around(self._grid, temperatures, inputs.ambient)
