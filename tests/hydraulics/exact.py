@@ -34,7 +34,7 @@ def soil_heat():
     rate, inner, outer = 2j * np.pi / DAY, 0.25, 0.26
     q = np.sqrt(rate * 2.4e6 / 1.2)
     soil = 1.2 * q * kv(1, q * outer) / kv(0, q * outer) * outer / inner
-    wall = rate * STEEL + 1 / (0.003 / 0.35 * inner / outer + 1 / soil)
+    wall = rate * STEEL + 1 / (0.025 * inner / outer + 1 / soil)
     taken = rate * DENSITY * AREA * CP + PERIMETER / (1 / FILM + 1 / wall)
     given, times = np.arange(0, 3 * DAY + 1, 1200), np.arange(2 * DAY, 3 * DAY, 7200)
     outlet = np.exp(rate * times - taken * 8e3 / (FLOW * CP)).imag

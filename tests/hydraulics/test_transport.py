@@ -125,7 +125,10 @@ def test_a_compressor_works_on_the_gas_that_is_at_it():
         site = station({"speed": 95, "curves": CURVES}, gas=gas, a=held(55, **supplied), flow=60)
         return Hydraulics(site, cell_length=5e3).steady()
 
-    tracked, alone = solved(THERMAL, composition=BLEND), solved(GasSpec(composition=BLEND, thermal=True))
+    tracked, alone = (
+        solved(THERMAL, composition=BLEND),
+        solved(GasSpec(composition=BLEND, thermal=True)),
+    )
     assert tracked.pressure == pytest.approx(alone.pressure, rel=2e-4)
     assert tracked.temperature == pytest.approx(alone.temperature, abs=0.05)
 
@@ -173,7 +176,7 @@ def test_a_hot_front_on_a_coarse_grid_neither_undershoots_nor_overshoots(dt):
 def test_the_ground_follows_from_cover_and_soil_unless_its_heat_transfer_is_given():
     buried = pipe("P", "a b", diameter=0.8, wall=0.01, burial_depth=1.59, soil_conductivity=2)
     soil = 0.4 * math.acosh(2 / 0.41) / 2
-    assert 1 / layers_of(buried).heat_transfer == pytest.approx(soil, rel=0.02)
+    assert 1 / layers_of(buried).heat_transfer == pytest.approx(soil + 0.025 * 0.4 / 0.41)
     for stated in (0.2, 2, 500):
         layers = layers_of(pipe("P", "a b", heat_transfer=stated))
         assert layers.heat_transfer == pytest.approx(stated)

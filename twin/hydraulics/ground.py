@@ -17,8 +17,9 @@ from twin.site import Pipe
 
 _STEEL = 7850 * 470.0
 """J/(m³ K), of carbon steel."""
-_COATING = 0.003 / 0.35
-"""m² K/W, of 3 mm of polyethylene."""
+_COATING, _CONTACT = 0.01, 0.015
+"""m² K/W: of some 3 mm of polyethylene, and of the loose fill and voids between it and the soil.
+Together they are midway between thin epoxy in wet clay and thick enamel in dry sand."""
 _OPEN_AIR = 15.0
 """W/(m² K), by a light wind and by radiation."""
 # Moist loam under the usual cover: m, W/(m K) and J/(m³ K).
@@ -56,6 +57,7 @@ def layers_of(pipe: Pipe) -> Layers:
         capacity[0] = steel
         resistance[-1] = 1 - resistance[:-1].sum()
         return Layers(bare if stated is None else stated, capacity, resistance)
+    coating += _CONTACT * inner / outer
     span, conductivity = math.acosh(1 + cover / outer), pipe.soil_conductivity or _CONDUCTIVITY
     if stated:
         soil = max(1 / stated - coating, 0.5 / stated)
