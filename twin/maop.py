@@ -1,7 +1,8 @@
 """Pressures above a pipe's maximum allowable operating pressure, anywhere along it.
 
 The highest pressure is often at no sensor: it is at the foot of a hill. Between the points of the
-estimate, p exp(g h ρ/p) is interpolated, which is constant in gas at rest.
+estimate, p exp(g h ρ/p) is interpolated, which is constant in gas at rest. It cannot rise inside a
+pipe above its value at both ends, so their gauges bound the estimate: a wrong one raises no alert.
 """
 
 from __future__ import annotations
@@ -54,26 +55,34 @@ class Peaks:
             at = np.union1d(known, ground[0])
             leg = np.searchsorted(known[1:-1], at)
             share = (at - known[leg]) / np.diff(known)[leg]
-            places.append((points[leg], points[leg + 1], share, at, np.interp(at, *ground)))
+            ends = np.tile(points[[0, -1]], (len(at), 1)).T
+            places.append((points[leg], points[leg + 1], *ends, share, at, np.interp(at, *ground)))
             self._pipes.append(pipe)
         self._starts = np.cumsum([0, *(len(place[0]) for place in places)])
         self._places = [np.concatenate(column) for column in zip(*places, strict=True)]
 
-    def of(self, state: State, above: float = -1.0) -> list[Peak]:
-        """The peaks whose excess is `above` a share of the MAOP."""
+    def of(self, state: State, above: float = -1.0, most: np.ndarray | None = None) -> list[Peak]:
+        """The peaks whose excess is `above` a share of the MAOP. `most` bounds each node."""
         if not self._pipes:
             return []
-        before, after, share, position, height = self._places
-        pressure = np.zeros(len(share))
-        for points, weight in ((before, 1 - share), (after, share)):
-            p, fall = state.x[points], self.grid.height[points] - height
-            pressure += weight * (p * np.exp(GRAVITY * fall * state.density[points] / p)) ** 2
+        before, after, first_end, last_end, share, position, height = self._places
+
+        def squared_from(points: np.ndarray, by_point: np.ndarray) -> np.ndarray:
+            weight = GRAVITY * state.density[points] / state.x[points]
+            return (by_point[points] * np.exp(weight * (self.grid.height[points] - height))) ** 2
+
+        pressure = (1 - share) * squared_from(before, state.x) + share * squared_from(
+            after, state.x
+        )
+        if most is not None:
+            bound = np.maximum(squared_from(first_end, most), squared_from(last_end, most))
+            pressure = np.minimum(pressure, bound)
         highest = np.sqrt(np.maximum.reduceat(pressure, self._starts[:-1])).tolist()
         spans = zip(self._pipes, highest, self._starts, self._starts[1:], strict=False)
         return [
-            Peak(pipe, most, float(position[first + pressure[first:last].argmax()]))
-            for pipe, most, first, last in spans
-            if most > (1 + above) * (pipe.maop or 0.0)
+            Peak(pipe, top, float(position[first + pressure[first:last].argmax()]))
+            for pipe, top, first, last in spans
+            if top > (1 + above) * (pipe.maop or 0.0)
         ]
 
 
@@ -101,7 +110,11 @@ class MaopWatch(Lasting):
             state, self._findings = board.network.state, {}
             if not self._peaks or self._peaks.grid is not state.grid:
                 self._peaks = Peaks(state.grid)
-            peaks = self._peaks.of(state, -_DEADBAND)
+            most = state.pressure.copy()
+            for node in self._gauges:
+                if read := self._gauged(node, scan, board):
+                    most[self._site.node_index[node]] = max(read)
+            peaks = self._peaks.of(state, -_DEADBAND, most)
         else:
             peaks = self._measured(scan, board)
         for peak in peaks:
@@ -109,13 +122,16 @@ class MaopWatch(Lasting):
                 self._findings[peak.pipe.id] = self._finding(peak, bool(board.network))
         return list(self._findings.values())
 
+    def _gauged(self, node: str, scan: Scan, board: Board) -> list[float]:
+        sound = (name for name in self._gauges.get(node, ()) if name not in board.faulty_sensors)
+        return [scan.values[name] for name in sound if name in scan.values]
+
     def _measured(self, scan: Scan, board: Board) -> list[Peak]:
         peaks = [
-            Peak(pipe, scan.values[name], position)
+            Peak(pipe, pressure, position)
             for pipe in self._pipes.values()
             for node, position in ((pipe.from_node, 0.0), (pipe.to_node, pipe.length))
-            for name in self._gauges.get(node, ())
-            if name in scan.values and name not in board.faulty_sensors
+            for pressure in self._gauged(node, scan, board)
         ]
         return sorted(peaks, key=lambda peak: peak.pressure)
 

@@ -172,9 +172,9 @@ def test_a_set_flow_below_demand_says_that_pressure_runs_out():
 
 def valley(maop, flow=0.0):
     profile = [(7.3e3, -600.0), (15e3, 300.0)]
-    gauge = Sensor(id="PT", measures="pressure", at="a", unit="bara")
+    gauges = [Sensor(id=at, measures="pressure", at=at, unit="bara") for at in "ab"]
     links = [pipe("P", "a b", profile=profile, maop=maop)]
-    return network(links, IDEAL, [gauge], a=held(60), b=takes(flow))
+    return network(links, IDEAL, gauges, a=held(60), b=takes(flow))
 
 
 def test_gas_at_rest_follows_the_ground():
@@ -190,16 +190,17 @@ def test_the_maop_is_passed_where_no_gauge_is():
     site = valley(61e5, 20)
     hydraulics, watch = Hydraulics(site), MaopWatch(site)
 
-    def findings(bar, estimate=True):
+    def findings(bar, estimate=True, gauge=None):
         inputs = hydraulics.inputs()
         inputs.pressure[0] = bar * 1e5
         network = NetworkEstimate(hydraulics, inputs, hydraulics.steady(inputs))
         board = Board(hydraulics.gas, network=network if estimate else None)
-        return watch.step(Scan(0.0, {"PT": bar * 1e5}), board)
+        return watch.step(Scan(0.0, dict.fromkeys("ab", (gauge or bar) * 1e5)), board)
 
     (found,) = findings(60)
     assert (found.kind, found.asset, found.severity) == ("limit", "P", "warning")
     assert "7.3 km from a" in found.message
     assert findings(50, estimate=False) == [found]
     assert not findings(57)
+    assert not findings(60, gauge=50)
     assert [f.severity for f in findings(68, estimate=False)] == ["critical"]
