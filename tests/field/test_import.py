@@ -32,6 +32,7 @@ Knoten;Typ;Höhe;Druck;Durchfluss;Mindestdruck
 Abzweig;Einspeisung;455;;5.000;
 Stadt;Ausspeisung;390;;12.500,5;8
 """,
+    "gas.csv": "Komponente;Anteil (mol-%)\nMethan;91,5\nEthan;5\nN2;2,5\nCO2;1\n",
     "anlagen.csv": "Bezeichnung;Art;Von;Nach;Solldruck (bar)\nR1;Gasdruckregler;GDRA-E;GDRA-A;14\n",
     "messstellen.csv": """\
 Messstelle;Messgröße;Einbauort;Einheit
@@ -117,6 +118,12 @@ def test_german_sheets(tmp_path, encoding):
     nodes, links = ({e.id: e for e in some} for some in (site.nodes, site.links))
     per_nm3_h = make_gas(site.gas).standard_density * 288.15 / 273.15 / 3600
     assert site.units == "metric"
+    assert site.gas.composition == {
+        "methane": 91.5,
+        "ethane": 5,
+        "nitrogen": 2.5,
+        "carbon_dioxide": 1,
+    }
     assert nodes["Übergabe"].pressure == 61.01325e5
     assert nodes["Abzweig"].offtake == pytest.approx(-5000 * per_nm3_h)
     assert nodes["Stadt"].offtake == pytest.approx(12_500.5 * per_nm3_h)
@@ -207,6 +214,19 @@ def test_lines_of_geojson_are_joined_where_they_meet(tmp_path):
     ]
     text = json.dumps({"type": "FeatureCollection", "features": features})
     check_joined(*imported(tmp_path, ENTRY | {"lines.geojson": text}))
+
+
+def test_a_line_joins_its_row_by_its_ends_and_is_turned_to_suit(tmp_path):
+    line = {"type": "LineString", "coordinates": [[8.2, 50, 100], [8.1, 50.02, 400], [8, 50, 90]]}
+    feature = {"type": "Feature", "properties": {"name": "Ltg 7", "to": "Entry", "from": "Exit"}}
+    files = ENTRY | {
+        "pipes.csv": "Pipe,From,To,Length (km),DN\nP7,Entry,Exit,15,300\n",
+        "lines.geojson": json.dumps(feature | {"geometry": line}),
+    }
+    files["points.csv"] += "Exit,,,\n"
+    site, _ = imported(tmp_path, files)
+    assert [(link.id, link.profile) for link in site.links] == [("P7", ((7500, 400),))]
+    assert [(node.longitude, node.elevation) for node in site.nodes] == [(8, 90), (8.2, 100)]
 
 
 @pytest.mark.parametrize("form", ["files", "zip", "no system"])

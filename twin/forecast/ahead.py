@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from twin.display import show_duration
 from twin.errors import InputError, SolveError
 from twin.forecast.changes import Change, components_in, read_changes
 from twin.forecast.limits import Crossing, find_crossings, pressure_limits
@@ -86,7 +87,7 @@ class Run:
             if self._fails(middle):
                 time = middle
         if cause := self._fails(time):
-            self.failure = f"after {duration_text(time)}, {cause}"
+            self.failure = f"after {show_duration(time)}, {cause}"
 
     def pressure(self) -> np.ndarray:
         return np.array([state.pressure for state in self.states])
@@ -121,7 +122,7 @@ def look_ahead(
     state, inputs = solver.adopt(network.state, network.inputs)
     waiting = read_changes(site, estimator.gas, changes, inputs, solver.components)
     if late := [change.text for change in waiting if change.time >= horizon]:
-        raise InputError(f"change {late[0]!r} comes after the horizon, {duration_text(horizon)}")
+        raise InputError(f"change {late[0]!r} comes after the horizon, {show_duration(horizon)}")
     run = Run(solver.use_maps(estimator.maps), state, inputs)
     for time in _step_ends(horizon, waiting):
         while waiting and waiting[0].time < time:
@@ -177,9 +178,3 @@ def _step_ends(horizon: float, changes: Sequence[Change]) -> list[float]:
             ends.append(ends[-1] + dt if ends[-1] + 1.2 * dt < stop else stop)
             dt = min(dt * _GROWTH, longest)
     return ends[1:]
-
-
-def duration_text(seconds: float) -> str:
-    if seconds < 90:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

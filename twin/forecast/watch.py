@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from twin.display import show
-from twin.forecast.ahead import Run, duration_text
+from twin.display import show, show_duration
+from twin.forecast.ahead import Run
 from twin.forecast.limits import Crossing, find_crossings, pressure_limits
 from twin.hydraulics import Hydraulics
 from twin.model import Board, NetworkEstimate
@@ -93,10 +93,10 @@ class LimitWatch(Lasting):
         site, horizon = self._site, self._site.forecast.horizon
         way, beyond = ("fall", "below") if limit.side == "low" else ("rise", "above")
         what = f"{beyond} its {limit.side} limit of {show(site, 'pressure', limit.pressure)}"
-        when = f"will {way} {what} in {duration_text(in_s)}" if in_s else f"is estimated {what}"
+        when = f"will {way} {what} in {show_duration(in_s)}" if in_s else f"is estimated {what}"
         message = (
             f"Pressure at {node} {when}. If demand and settings stay as they are, it reaches "
-            f"{show(site, 'pressure', extreme)} within {duration_text(horizon)}."
+            f"{show(site, 'pressure', extreme)} within {show_duration(horizon)}."
         )
         urgent = in_s < _URGENT or (earlier is not None and earlier.severity == "warning")
         severity: Severity = "warning" if urgent else "advisory"

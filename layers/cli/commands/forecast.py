@@ -15,10 +15,9 @@ from layers.cli.common import (
     print_json,
     print_table,
 )
-from twin.display import display_unit, show
+from twin.display import display_unit, show, show_duration
 from twin.files.site_file import load_site
 from twin.forecast import look_ahead_from_file
-from twin.forecast.ahead import duration_text
 from twin.forecast.specification import in_words
 from twin.site import Site
 
@@ -74,17 +73,17 @@ def _print(site: Site, forecast: dict[str, Any]) -> None:
         for name, node in forecast["nodes"].items()
         if (pa := node["pressure_pa"])
     ]
-    reached = f"in {duration_text(forecast['time_s'][-1])}"
+    reached = f"in {show_duration(forecast['time_s'][-1])}"
     title = f"Pressure in {unit.name}, from the {forecast['start']}"
     print_table(title, ("node", "now", reached, "lowest", "highest"), rows)
     for crossing in forecast["crossings"]:
         limit = f"{crossing['limit']} limit of {show(site, 'pressure', crossing['limit_pa'])}"
-        when = f"in {duration_text(crossing['in_s'])}" if crossing["in_s"] else "already"
+        when = f"in {show_duration(crossing['in_s'])}" if crossing["in_s"] else "already"
         print(f"{crossing['asset']} is past its {limit} {when}.")
     off_specification = forecast.get("off_specification", [])
     for found in off_specification:
-        when = f"in {duration_text(found['in_s'])}" if found["in_s"] else "already"
-        until = f", until {duration_text(found['until_s'])} from now" if found["until_s"] else ""
+        when = f"in {show_duration(found['in_s'])}" if found["in_s"] else "already"
+        until = f", until {show_duration(found['until_s'])} from now" if found["until_s"] else ""
         print(f"{found['asset']} gets gas with {in_words(site, found)}, {when}{until}.")
     if forecast["failure"]:
         print(f"The look-ahead ends early: {forecast['failure']}")

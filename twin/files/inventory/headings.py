@@ -137,6 +137,8 @@ def columns_of(headings: Sequence[str], units_below: Sequence[str] = ()) -> dict
     """
     pairs = list(zip_longest(headings, units_below[: len(headings)], fillvalue=""))
     columns = {n: column for n, pair in enumerate(pairs) if (column := column_of(*pair))}
+    if [column.key for column in columns.values()] == ["component"] and len(headings) == 2:
+        return {1 - next(iter(columns)): Column("value", "", frozenset())} | columns
     for n, pair in enumerate(pairs):
         guess = None if n in columns else column_of(*pair, loosely=True)
         if guess and guess.key in _LOOSE and (guess.unit or not COLUMNS[guess.key][0]):

@@ -56,12 +56,25 @@ def merge(records: list[Record], log: Log) -> Register:
     register = Register([])
     for source in dict.fromkeys(record.source for record in records):
         known = Register(register.records)
+        new = [
+            (r, next(filter(None, map(known.find, r.names)), None))
+            for r in records
+            if r.source == source
+        ]
+        named = {same for _, same in new}
         by_ends = Counter(_ends(record) for record in known.records)
-        lone = {_ends(r): r for r in known.records if by_ends[_ends(r)] == 1 and len(_ends(r)) == 2}
-        for record in (record for record in records if record.source == source):
-            same = next(filter(None, map(known.find, record.names)), None)
-            if not same and record.shape and (not record.names or record.id.isdigit()):
-                same = lone.pop(_ends(record), None)
+        lone = {
+            _ends(r): r
+            for r in known.records
+            if by_ends[_ends(r)] == 1 and len(_ends(r)) == 2 and r not in named and not r.shape
+        }
+        for record, namesake in new:
+            same = namesake or (lone.pop(_ends(record), None) if record.shape else None)
+            if same and not namesake and record.names:
+                log.assume(
+                    "A line with the ends of a listed link is that link",
+                    f"{record.id} as {same.id}",
+                )
             if same and _may_be_one(same, record):
                 _absorb(same, record, log)
             else:

@@ -160,7 +160,7 @@ _NAME_KEYS = {
     "tag": ("tag", "id"),
     "profile": ("pipe", "id"),
     "curve": ("id",),
-    "setting": ("setting", "id"),
+    "setting": ("setting", "id", "component"),
 }
 
 
@@ -174,7 +174,7 @@ def kind_of(keys: Collection[str]) -> str | None:
         return "link"
     if has("head") and has("flow"):
         return "curve"
-    if has("value") and has("setting", "id") and len(keys) <= 3:
+    if has("value") and has("setting", "id", "component") and len(keys) <= 3:
         return "setting"
     if (has("tag") and has("location", "node", "unit", "pipe", "id")) or (
         has("unit") and has("location")

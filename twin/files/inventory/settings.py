@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from twin.files.inventory.records import Log, Record
+from twin.files.inventory.vocabulary import component_named
 from twin.files.site.schema import keys_of
 from twin.names import did_you_mean, keyword
 from twin.site import SITE_FORMAT
@@ -31,7 +32,13 @@ _TOP = (
     "base_temperature",
 )
 _GAS = ("temperature", "specific_gravity", "heating_value", "thermal", "wet")
-_ALIASES = {"time_zone": "timezone", "gas_temperature": "temperature", "site": "name"}
+_ALIASES = {
+    "time_zone": "timezone",
+    "gas_temperature": "temperature",
+    "site": "name",
+    "pressure_base": "base_pressure",
+    "temperature_base": "base_temperature",
+}
 
 
 def settings_of(
@@ -47,7 +54,7 @@ def settings_of(
     places = {}
     components = keys_of(GasSpec).shapes["composition"].choices
     for row in rows:
-        key = _ALIASES.get(keyword(row.id), keyword(row.id))
+        key = component_named(row.id) or _ALIASES.get(keyword(row.id), keyword(row.id))
         text = f"{row.text('value')} {row.text('unit')}".strip()
         if key not in (*_TOP, *_GAS, *components):
             known = (

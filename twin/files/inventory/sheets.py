@@ -94,8 +94,12 @@ class _Table:
 
     def _is_data(self, cells: list[str]) -> bool:
         texts = [_decoded(cell) or "?" * bool(cell.strip()) for cell in cells]
-        first = next(filter(None, texts), "#")
-        remark = first.startswith("# ") or (first[0] in "#`" and sum(map(bool, texts)) <= 1)
+        first = next((text for text in texts if folded(text) not in _BLANK), "#")
+        remark = (
+            first.startswith("# ")
+            or first == "#"
+            or (first[0] in "#`" and sum(map(bool, texts)) <= 1)
+        )
         return not remark and texts != self.header
 
     def records(self, kind: str) -> Iterator[Record]:

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import re
-from typing import get_args
 
 from twin.files.inventory.headings import spelling
 from twin.files.inventory.joining import Register
 from twin.files.inventory.points import Element
 from twin.files.inventory.records import Record
-from twin.files.inventory.vocabulary import ideas_in
-from twin.names import Names, folded, keyword
-from twin.site.gas import Component
+from twin.files.inventory.vocabulary import component_named, ideas_in
+from twin.names import folded, keyword
 from twin.site.sensors import DIMENSIONS
 from twin.text import quoted
 
@@ -31,13 +29,6 @@ _BY_LETTERS = {
     "ZI": "opening",
     "PD": "differential_pressure",
 }
-_COMPONENTS = Names(get_args(Component))
-_FORMULAS = {
-    "ch4": "methane", "c1": "methane", "c2h6": "ethane", "c2": "ethane", "c3h8": "propane",
-    "c3": "propane", "ic4": "isobutane", "nc4": "n_butane", "ic5": "isopentane", "nc5": "n_pentane",
-    "c6": "hexane", "c6+": "hexane", "n2": "nitrogen", "co2": "carbon_dioxide", "h2": "hydrogen",
-    "methan": "methane", "ethan": "ethane", "stickstoff": "nitrogen", "wasserstoff": "hydrogen",
-}  # fmt: skip
 _SIDE = re.compile(r"(.+?)[\s_./-]+(\w+)")
 _SIDES = {"u": "from", "us": "from", "in": "from", "s": "from", "d": "to", "ds": "to", "out": "to"}
 
@@ -45,8 +36,7 @@ _SIDES = {"u": "from", "us": "from", "in": "from", "s": "from", "d": "to", "ds":
 def sensor_of(tag: Record, points: Register, links: Register) -> Element | None:
     """None for a tag that the twin has no use for."""
     written, stated = tag.text("unit"), tag.text("type")
-    name = tag.text("component") or stated
-    component = _COMPONENTS.find(name) or _FORMULAS.get(keyword(name))
+    component = component_named(tag.text("component") or stated)
     measures = "composition" if component else _measures(tag, stated, written)
     if not measures:
         what = f"{tag.id} ({stated or written or 'no type or unit'})"

@@ -7,8 +7,10 @@ A phrase is read as a set of ideas, whatever their order, and a compound is spli
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import get_args
 
 from twin.names import unaccented, words
+from twin.site.gas import Component
 
 _WORDS = {
     "id": """id name no nr num number ref code label key bezeichnung kennung kennzeichen nummer nom
@@ -135,6 +137,15 @@ _WORDS = {
     "gravity": "gravity sg dichteverhaltnis relative relativa",
     "dust": "dust powder staub poussiere polvo",
 }  # fmt: skip
+_COMPONENTS = {
+    "methane": "ch4 c1 methan metano methaan", "ethane": "c2h6 c2 ethan etano ethaan",
+    "propane": "c3h8 c3 propan propano propaan", "isobutane": "ic4 ibutane ibutan isobutan",
+    "n_butane": "nc4 butane butan nbutan butano", "isopentane": "ic5 ipentane ipentan isopentan",
+    "n_pentane": "nc5 pentane pentan npentan", "hexane": "c6 hexan hexanes",
+    "nitrogen": "n2 stickstoff azote nitrogeno azoto stikstof",
+    "carbon_dioxide": "co2 kohlendioxid kohlenstoffdioxid kooldioxide",
+    "hydrogen": "h2 wasserstoff hydrogene hidrogeno idrogeno waterstof",
+}  # fmt: skip
 _FILLERS = frozenset({"of", "the", "du", "des", "la", "le", "del", "della", "der", "in", "en"})
 # These mean "from" or "to" alone, and "of" in a longer phrase.
 _PREPOSITIONS = frozenset({"de", "di", "da", "do", "d", "a", "l"})
@@ -170,6 +181,15 @@ def readings(phrase: str) -> list[frozenset[str]]:
 def ideas_in(phrase: str) -> frozenset[str]:
     """Every idea that a phrase may hold."""
     return frozenset().union(*readings(phrase))
+
+
+def component_named(text: str) -> str | None:
+    """The component of a gas that a name or a formula stands for."""
+    word = "".join(words(text))
+    for name in get_args(Component):
+        if word in (name.replace("_", ""), *_COMPONENTS.get(name, "").split()):
+            return str(name)
+    return None
 
 
 def _parts(word: str) -> list[str] | None:

@@ -39,12 +39,26 @@ def _meant(
         faults.add((*path, written), "belongs at the top of the file, above the first table")
         return None
     near = difflib.get_close_matches(keyword(written)[:100], keys.shapes, n=1, cutoff=0.7)
+    near = near or _with_its_words(keyword(written), keys)
     hint = f"did you mean {near[0]!r}?" if near else f"the keys here are {', '.join(keys.shapes)}"
     faults.add((*path, written), f"unknown key; {hint}")
     if not near or any(keys.names.find(other) == near[0] for other in table):
         return None
     faults.rename((*path, near[0]), written)
     return near[0]
+
+
+def _with_its_words(written: str, keys: Keys) -> list[str]:
+    """The one key that `written` shortens, lengthens or turns round, as lat does latitude."""
+    own = set(written.split("_"))
+    alike = [
+        key
+        for key in keys.shapes
+        if own == set(key.split("_"))
+        or written.startswith(f"{key}_")
+        or (len(written) > 2 and key.startswith(written))
+    ]
+    return alike if len(alike) == 1 else []
 
 
 def _value(value: Any, shape: Shape, path: KeyPath, faults: Faults) -> Any:
