@@ -15,13 +15,13 @@ import tempfile
 import time
 from pathlib import Path
 
-ROUNDS = 5
+ROUNDS = 11
 TAGS = [f"PT-{number}" for number in range(50)]
 START_MS = 1_700_000_000_000
 
 
 def iso(ms):
-    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(ms / 1000))
+    return time.strftime(f"%Y-%m-%dT%H:%M:%S.{ms % 1000:03}Z", time.gmtime(ms / 1000))
 
 
 def data_value(ms):
@@ -55,7 +55,7 @@ KINDS = {
     ),
     "OPC UA": (
         {"topic": "in"},
-        lambda ms: [("in", {"Payload": dict.fromkeys(TAGS, data_value(ms))})],
+        lambda ms: [("in", {"Payload": {t: data_value(ms + n) for n, t in enumerate(TAGS)}})],
         200,
     ),
     "Telegraf": (
@@ -96,8 +96,9 @@ def serve():
             while (counters := ingest.health()["counters"])["readings"] < count:
                 assert not counters["rejects"], journal.rejects(1)
                 time.sleep(0.05)
-            print(count / (time.process_time() - began), flush=True)
+            rate = count / (time.process_time() - began)
             ingest.stop()
+        print(rate, flush=True)
 
 
 def rates(workers, kind, folder):

@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[2]
 FOLDER = ROOT / "deploy/grafana/dashboards"
 DASHBOARDS = {path.name: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*.json"))}
 PROVISIONED = yaml.safe_load((FOLDER.parent / "provisioning/datasources/influxdb.yml").read_text())
+FIELD_TYPES = {"": "float", "text:": "string", "flag:": "boolean"}
 ODD_SITE = 'O\'Neil "east" (1/2), a+b #3'
 ODD_NODE = "a/b (c)+[d]|e"
 
@@ -151,10 +152,11 @@ def documented_schema():
     schema = {}
     for section in (ROOT / "docs" / "influxdb.md").read_text().split("\n### `")[1:]:
         section = section.split("\n## ")[0]
-        tags = set(re.findall(r"`(\w+)`", re.search(r"Tags?: (.*?)\.", section)[1]))
+        stated = re.search(r"Tags?: (.*?)\.", section)
+        tags = set(re.findall(r"`(\w+)`", stated[1])) if stated else {"site", "asset"}
         fields, occasional = {}, set()
-        for names, kind in re.findall(r"^\| (`.*?) \| (\w+) \|", section, re.MULTILINE):
-            fields |= dict.fromkeys(re.findall(r"`(\w+)`", names), kind)
+        for names, kind in re.findall(r"^\| (`.*?) \| (text:|flag:|)", section, re.MULTILINE):
+            fields |= dict.fromkeys(re.findall(r"`(\w+)`", names), FIELD_TYPES[kind])
             occasional |= set(re.findall(r"`(\w+)` †", names))
         schema[section.split("`")[0]] = tags, fields, occasional
     return schema

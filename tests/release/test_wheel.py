@@ -13,7 +13,7 @@ def test_a_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     """The demo reports each injected fault on its asset, and nothing else."""
     source, installed, elsewhere = (tmp_path / name for name in ("source", "installed", "empty"))
     built = shutil.ignore_patterns(
-        "node_modules", ".*", "*.so", "*.c", "*.egg-info", "build", "__pycache__", "tests"
+        ".*", "*.so", "*.c", "*.egg-info", "build", "__pycache__", "tests"
     )
     shutil.copytree(ROOT, source, ignore=built)
     elsewhere.mkdir()

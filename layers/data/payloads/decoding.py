@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 FUTURE_NS = 5 * 60 * 10**9
 _MOST_NOTES = 100
 _TAGS_NAMED = 5
+_GOOD = Quality.GOOD  # looking up a member is slow
 
 
 class Matched(NamedTuple):
@@ -109,7 +110,7 @@ class Decoder:
             try:
                 # Most samples of a message share their time and their quality.
                 if about.time is not stamp or about.clock is not clock:
-                    time_ns = self._time(about, received_ns, target.id)
+                    time_ns = time_of(about.time, about.clock, self._zone, received_ns)
                     stamp, clock = about.time, about.clock
                 if about.marks is not marks or target.good is not good_codes:
                     marks, good_codes = about.marks, target.good
@@ -119,7 +120,7 @@ class Decoder:
                     unit = unit_of(about.unit, target, self._site.atmosphere)
                 value = si_value(sent, target, unit)
             except Unreadable as fault:
-                faults.append(fault.with_traceback(None))
+                faults.append(Unreadable(f"{target.id}: {fault}", fault.reason))
                 continue
             if time_ns is None and retained:
                 quality = Quality.RETAINED
@@ -130,7 +131,7 @@ class Decoder:
             elif not target.sensor.is_possible(value):
                 quality = Quality.IMPOSSIBLE
             else:
-                quality = Quality.HISTORICAL if about.historical else Quality.GOOD
+                quality = Quality.HISTORICAL if about.historical else _GOOD
             at_ns = received_ns if time_ns is None else time_ns
             reading = record(Reading, (target.id, at_ns, value, quality))
             # What the broker has retained may be the last word of a sender that is long gone.
@@ -194,12 +195,6 @@ class Decoder:
         if unknown:
             detail = f"{unknown} metrics have an alias that no birth has named"
             raise Unreadable(detail, "unknown_alias")
-
-    def _time(self, about: About, received_ns: int, sensor: str) -> int | None:
-        try:
-            return time_of(about.time, about.clock, self._zone, received_ns)
-        except ValueError as error:
-            raise Unreadable(f"{sensor}: {error}", "bad_time") from None
 
     def _is_good(
         self, topic: str, marks: tuple[Stated, ...], target: Target, faults: list[Unreadable]

@@ -232,7 +232,7 @@ def _names(node: dict[str, Any], layout: Layout) -> tuple[str, ...]:
 
 
 def _is_list_of_objects(content: Any) -> bool:
-    return type(content) is list and bool(content) and all(type(x) is dict for x in content)
+    return type(content) is list and set(map(type, content)) == {dict}
 
 
 def _is_opc_ua_without_data(kind: Any) -> bool:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 from datetime import tzinfo
+from functools import lru_cache
 from typing import Any
 
 from layers.data.payloads.keys import NANOSECONDS_IN, Role, plain, role_of
-from layers.data.payloads.sample import Clock, Stated
+from layers.data.payloads.sample import Clock, Stated, Unreadable
 from twin.text import quoted
 from twin.times import NS, Written, parse_time, split_time
 from twin.zones import zone_of_one_time
@@ -16,6 +17,7 @@ _YEAR_2000_S = 946_684_800
 _LAST_STORABLE_NS = 9_200_000_000 * NS
 _RECENT_MS = range(1_500_000_000_000, 2_500_000_000_000)
 _WITH_CLOCK = re.compile(r"\d.*\d[T\s_,]+\d\d?:\d\d|^\d{8}T\d{6}|^/Date\(")
+_USUAL = re.compile(r"(20\d\d-\d\d-\d\dT\d\d:\d\d:\d\d)(?:\.(\d{1,9}))?Z", re.ASCII)
 _MICROSOFT = re.compile(r"/Date\((\d{1,15})(?:[-+]\d{4})?\)/")
 _TIME_IN_NAME = re.compile(r"(?i)time|stamp|date|zeit|(?<![a-z])(b?t|ts|tm)$")
 _SECONDS = ("seconds", "sec", "secs", "secssinceepoch", "epochsecond", "date", "value")
@@ -35,9 +37,24 @@ def looks_like_a_time(content: Any, key: str = "time") -> bool:
 
 
 def time_of(stamp: Any, clock: Clock | None, zone: tzinfo, received_ns: int) -> int | None:
-    """Nanoseconds since the epoch, or None if the message has no time. Raises ValueError."""
+    """Nanoseconds since the epoch, or None if the message has no time."""
     if type(stamp) is int and not clock and stamp in _RECENT_MS:
         return stamp * 1_000_000
+    try:
+        if type(stamp) is str and not clock and (match := _USUAL.fullmatch(stamp)):
+            return _second(match[1]) + int((match[2] or "").ljust(9, "0"))
+        return _read(stamp, clock, zone, received_ns)
+    except ValueError as error:
+        raise Unreadable(str(error), "bad_time") from None
+
+
+@lru_cache(maxsize=256)
+def _second(text: str) -> int:
+    """The stamps of a message mostly differ in their fractions alone."""
+    return parse_time(f"{text}Z")
+
+
+def _read(stamp: Any, clock: Clock | None, zone: tzinfo, received_ns: int) -> int | None:
     fraction = None
     if clock:
         stamp, fraction = _with_date(stamp, clock), clock.fraction

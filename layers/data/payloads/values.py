@@ -24,7 +24,7 @@ def si_value(sent: Any, target: Target, unit: Unit) -> float | None:
     if type(sent) is not float and type(sent) is not int:
         sensor = target.sensor
         if isinstance(sent, dict | list):
-            raise Unreadable(f"{sensor.id}: the value is a list or an object: map it with `path`")
+            raise Unreadable("the value is a list or an object: map it with `path`")
         has_states = sensor.measures in ("status", "opening")
         if isinstance(sent, str) and has_states and sent.strip().lower() in ("true", "false"):
             sent = sent.strip().lower() == "true"
@@ -65,7 +65,7 @@ def unit_of(stated: Stated, target: Target, atmosphere: float) -> Unit:
     elif _is_converted(name, unit, target):
         return own
     raise Unreadable(
-        f"{target.id}: {quoted(stated.key)} says {quoted(name)}, but the sensor's `unit` is "
+        f"{quoted(stated.key)} says {quoted(name)}, but the sensor's `unit` is "
         f"{own.name}: correct it, or list the key in `ignore_keys`",
         "bad_unit",
     )
