@@ -50,7 +50,7 @@ def imported(folder, files, encoding="utf-8", **options):
         (folder / name).write_text(text, encoding)
     site, text, assumed = import_inventory([folder], "site", **options)
     (folder / "site.toml").write_text(text, "utf-8")
-    assert load_site(folder / "site.toml").model_dump() == site.model_dump()
+    assert load_site(folder / "site.toml").is_same(site)
     return site, "\n".join(assumed)
 
 

@@ -39,6 +39,10 @@ _SETTINGS = {
     "speed": ("speed", "-5 %"),
     "ratio": ("", "to 1.3"),
 }
+_IN_FIELD_UNITS = {
+    "to 40 barg": "to 600 psig", "to 60 barg": "to 900 psig", "to 70 barg": "to 1000 psig",
+    "-2 bar": "-30 psi", "to 30 kg/s": "to 120 MMcf/d", "leaks 5 kg/s": "leaks 20 MMcf/d",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -126,7 +130,9 @@ class _Reader:
         if value:
             return change_flow if node.pressure is None else change_pressure
         held = ("to 60 barg", "-2 bar", "stops", "hydrogen to 10 %")
-        raise _try(node.id, *(held if node.pressure else ("+20 %", "to 30 kg/s", "stops")))
+        raise _try(
+            self._site, node.id, *(held if node.pressure else ("+20 %", "to 30 kg/s", "stops"))
+        )
 
     def _blended(self, index: int, component: str, what: str) -> Action:
         """One component of a supply's gas changes, and the others make room for it."""
@@ -170,7 +176,7 @@ class _Reader:
             return lambda inputs: inputs.leaks.append(hole)
         verbs = ["trips", "starts"] if isinstance(link, Compressor) else ["closes", "opens"]
         verbs += [_SETTINGS[setting][1]] if setting else []
-        raise _try(link.id, *verbs, *["leaks 5 kg/s"] * isinstance(link, Pipe))
+        raise _try(self._site, link.id, *verbs, *["leaks 5 kg/s"] * isinstance(link, Pipe))
 
     def _changed(self, present: float, what: str, dimension: str) -> float:
         """`present` after "to X", "+X" or "-X", where X may be a percentage of `present`."""
@@ -179,7 +185,9 @@ class _Reader:
         sign, amount = {"+": 1.0, "-": -1.0}.get(value["sign"], 0.0), value["amount"]
         if amount.endswith("%") and dimension != "fraction":
             if dimension == "pressure":
-                raise ValueError("a percentage of a pressure is ambiguous: write, say, +2 bar")
+                raise ValueError(
+                    "a percentage of a pressure is ambiguous: give the change with a unit"
+                )
             if not sign:
                 raise ValueError(f"write +{amount} or -{amount} (in a URL, + is %2B)")
             result = present * (1 + sign * to_si(amount, "fraction"))
@@ -218,5 +226,7 @@ def _check_setting(link: Link, value: float) -> None:
             )
 
 
-def _try(asset: str, *examples: str) -> ValueError:
+def _try(site: Site, asset: str, *examples: str) -> ValueError:
+    if site.units == "field":
+        examples = tuple(_IN_FIELD_UNITS.get(example, example) for example in examples)
     return ValueError("is not understood: try " + ", ".join(f'"{asset} {e}"' for e in examples))
