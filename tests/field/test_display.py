@@ -1,7 +1,9 @@
 import pytest
 
+from layers.application.page.layout import lay_out
 from twin.display import show, show_position, show_reading, show_time
 from twin.errors import InputError
+from twin.files.site_file import load_site
 from twin.gas import make_gas
 from twin.units import Base, find_unit, to_si
 
@@ -123,3 +125,15 @@ def test_the_posts_of_two_lines_give_a_crossover_no_milepost(load):
 def test_a_comma_marks_thousands_only_in_field_units(load):
     with pytest.raises(InputError, match="has a comma"):
         load(SITE.replace('"field"', '"metric"'))
+
+
+def test_equipment_has_room_on_the_map():
+    site = load_site("field-line")
+    layout = lay_out(site)
+    spans = {
+        link.id: layout.points[site.node_index[link.to_node]]
+        - layout.points[site.node_index[link.from_node]]
+        for link in site.links
+    }
+    assert layout.kind == "map"
+    assert all(spans[name].real > 35 for name in ("BV1", "BV2", "K1", "PCV-CITY", "L100-3"))

@@ -13,6 +13,8 @@ from layers.application.page.layout.spread import fill_in, stress_layout
 from twin.site import Site
 
 _LARGEST_GRID = 80
+# The length of equipment on a map, over that of the usual pipe.
+_ROOM = 0.4
 
 
 class Layout(NamedTuple):
@@ -32,10 +34,11 @@ def lay_out(site: Site) -> Layout:
         for index, node in enumerate(site.nodes)
         if node.x is not None and node.y is not None
     }
-    if not given:
-        given = _on_the_map(site)
+    to_scale = not given
+    given = given or _on_the_map(site)
     if 2 * len(given) >= count and len(set(given.values())) > 1:
-        points = _parted(fill_in(count, ends, given))
+        placed = fill_in(count, ends, given)
+        points = _parted(_with_room_for_equipment(site, placed, ends) if to_scale else placed)
         return Layout("map", points, _parallel_bends(points, ends))
     if count <= _LARGEST_GRID and (drawn := grid_layout(count, ends)):
         return Layout("grid", *drawn)
@@ -56,6 +59,28 @@ def _on_the_map(site: Site) -> dict[int, complex]:
         )
         for index, east, north in known
     }
+
+
+def _with_room_for_equipment(
+    site: Site, points: np.ndarray, ends: list[tuple[int, int]]
+) -> np.ndarray:
+    """Draws out each valve or station, which on a map has no length, along the line through it."""
+    pipes = [pair for pair, link in zip(ends, site.links, strict=True) if link.kind == "pipe"]
+    if not pipes:
+        return points
+    room = _ROOM * np.median([abs(points[last] - points[first]) for first, last in pipes])
+    away = np.zeros(len(points), complex)
+    for first, last in pipes:
+        away[first] += points[last] - points[first]
+        away[last] += points[first] - points[last]
+    moved = points.copy()
+    for first, last in sorted(set(ends) - set(pipes)):
+        if abs(moved[last] - moved[first]) < room:
+            onward = np.exp(1j * np.angle(away[last] - away[first]))
+            back = 0.5 if away[first] and away[last] else float(not away[first])
+            moved[first] -= back * room * onward
+            moved[last] = moved[first] + room * onward
+    return moved
 
 
 def _parted(points: np.ndarray) -> list[complex]:
