@@ -16,6 +16,7 @@ from twin.diagnosis.model import NetworkModel
 from twin.errors import InputError, TwinError, UnobservableError
 from twin.forecast import LimitWatch, QualityWatch, look_ahead
 from twin.gas import make_gas
+from twin.giving_way import give_way
 from twin.hydrate import HydrateWatch
 from twin.hydraulics.supplies import Supplies
 from twin.maop import MaopWatch
@@ -89,6 +90,7 @@ class Twin:
         self._board.results = {}
         failures, flows = [], self._flows.convert(scan, self._board)
         for name, model in self._models.items():
+            give_way()
             try:
                 given = scan if name in self._safeguards else flows
                 self._findings[name] = model.step(given, self._board)

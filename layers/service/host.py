@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import threading
@@ -55,6 +56,15 @@ def prepare_worker() -> None:
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def settle_memory() -> None:
+    """Spares the libraries and sites that are loaded by now from every later garbage collection.
+
+    A full one would stop all threads for a tenth of a second.
+    """
+    gc.collect()
+    gc.freeze()
 
 
 class SiteHost:

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from layers.application.alerts.book import AlertBook
+from layers.data import right_of_way
 from layers.data.journal import Journal
 from layers.model.runner import ModelRunner
 from layers.model.scans import CLOCK_STEP
@@ -73,6 +74,7 @@ class Paths:
             own_problems,
         )
         self.short, self.models = open_paths(site, journal, folder, book)
+        book.trail.listen(partial(right_of_way.claim, right_of_way.TO_DELIVER))
         self._listen_afresh()
         self._due = {"watch": 0.0, "results": 0.0}
         # Spread out, so that the sites of a fleet do not all write at once.
@@ -108,8 +110,10 @@ class Paths:
         now = time.monotonic()
         try:
             if self.short.behind:
-                self._heard = now
+                self._heard, events = now, self._book.trail.end
                 self.short.advance()
+                if self._book.trail.end == events:
+                    right_of_way.release()
             else:
                 self.short.path.pause(now - self._heard)
         finally:

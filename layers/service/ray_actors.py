@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from layers.service.host import Call, SiteHost, prepare_worker
+from layers.service.host import Call, SiteHost, prepare_worker, settle_memory
 from layers.service.site import Settings
 from twin.errors import InputError, TwinError
 from twin.site import Site
@@ -33,6 +33,7 @@ class SiteActor:
         self._refusal = None
         if witness.exists():
             self._host = SiteHost(site, settings)
+            settle_memory()
         else:
             self._refusal = (
                 f"{site.name} is not running: its Ray node does not share {settings.data_dir}; "

@@ -15,7 +15,7 @@ from layers.data.influx.api import InfluxTarget
 from layers.data.mqtt.broker import SITE_IN_CLIENT_ID, Broker
 from layers.data.mqtt.embedded import EmbeddedBroker
 from layers.service.edits import SiteFile, Stamp, stamp_of, watching
-from layers.service.host import Call, access_through, log_to_terminal
+from layers.service.host import Call, access_through, log_to_terminal, settle_memory
 from layers.service.ray_actors import on_ray
 from layers.service.site import Settings
 from layers.service.stopping import end_within, stop_request
@@ -78,6 +78,7 @@ def serve(
         stack.callback(server.stop)
         running = sites[0].name if len(sites) == 1 else f"{len(sites)} sites"
         note(f"Running {running}. Page: {server.url}  Broker: {broker}  Ctrl-C stops.")
+        settle_memory()
         stop.wait()
         end_within(_LONGEST_STOP + _STOP_A_SITE * len(sites))
 

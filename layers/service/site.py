@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import time
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from pathlib import Path
 from layers.application.alerts.book import AlertBook
 from layers.application.delivery import Deliveries
 from layers.application.site_access import Json
+from layers.data import right_of_way
 from layers.data.data_dir import site_folder
 from layers.data.database import StorageError
 from layers.data.influx.api import InfluxTarget
@@ -27,9 +27,6 @@ from twin.site import Site
 
 _HEALTH_EVERY = 10.0
 _NOTABLE_LAG = 30.0
-_SWITCH_INTERVAL = 0.0003
-"""Seconds for which a busy thread may keep the interpreter from a waiting one. A reading waits for
-it some thirty times on its way to an alert, and the default is 5 ms."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ class SiteService:
     """Runs from the moment it is made until `close`. It is the site's `SiteAccess`."""
 
     def __init__(self, site: Site, settings: Settings) -> None:
-        sys.setswitchinterval(_SWITCH_INTERVAL)
+        right_of_way.enforce()
         self._settings, self._playback = settings, settings.playback
         self._health_due, self._editing = 0.0, False
         self._folder = site_folder(settings.data_dir, site.name)

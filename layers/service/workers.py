@@ -15,7 +15,7 @@ from multiprocessing import resource_tracker
 from multiprocessing.managers import BaseManager
 from typing import Any
 
-from layers.service.host import Call, SiteHost, prepare_worker
+from layers.service.host import Call, SiteHost, prepare_worker, settle_memory
 from layers.service.site import Settings
 from layers.service.stopping import STOP_SIGNALS
 from twin.errors import TwinError
@@ -32,6 +32,7 @@ class _Hosts:
 
     def __init__(self, sites: Sequence[Site], settings: Settings) -> None:
         self._hosts = {site.name: SiteHost(site, settings) for site in sites}
+        settle_memory()
 
     def call(self, site: str, method: str, arguments: tuple[Any, ...]) -> Any:
         return self._hosts[site].call(method, arguments)

@@ -15,6 +15,7 @@ import numpy as np
 from twin.errors import InputError
 from twin.gas import Gas, make_gas
 from twin.gas.sources import blends_for
+from twin.giving_way import give_way
 from twin.hydraulics.failures import check_islands, explain
 from twin.hydraulics.grid import Grid
 from twin.hydraulics.inputs import Inputs
@@ -294,6 +295,7 @@ class Hydraulics:
         dt: float,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
         """x, offtake, mean offtake and order, with the temperatures going to `after`."""
+        give_way()
         start, before = state.x, state.temperatures
         grid, newton = self.grid, self._newton
         x, offtake = np.empty(grid.size), np.empty(grid.nodes)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from layers.data import topics
+from layers.data import right_of_way, topics
 from layers.data.mqtt.broker import Broker
 from layers.data.mqtt.client import BufferedClient
 from layers.data.mqtt.connection import Connection
@@ -127,6 +127,7 @@ class Subscription(Connection):
     ) -> None:
         if not self._group:
             self._began_ns = time.monotonic_ns()
+            right_of_way.claim()
         at = time.time_ns()
         if at > self._last_ns - _CLOCK_STEP_NS:  # A clock that was set back is followed.
             at = max(at, self._last_ns + 1000)
