@@ -25,6 +25,7 @@ from twin.model import Board, Model, NetworkEstimate, Snapshot
 from twin.safeguards import LimitModel, RuptureModel
 from twin.scan import SEVERITIES, Finding, Outcome, Scan
 from twin.site import Site
+from twin.snapshots import Lasting, kept
 from twin.threads import one_blas_thread
 
 _log = logging.getLogger(__name__)
@@ -43,7 +44,7 @@ class Outlook(NamedTuple):
         return look_ahead(self.site, self.network, changes, horizon).as_json()
 
 
-class Twin:
+class Twin(Lasting):
     """Takes scans and returns estimates and findings.
 
     A model that fails on a scan becomes a `model_failure` finding. Its earlier findings stand,
@@ -51,12 +52,19 @@ class Twin:
     limits and ruptures on each reading, as the service does, turns `safeguards` off.
     """
 
+    _time: float = kept()
+    _models: dict[str, Model] = kept()
+    _flows: FlowComputer = kept()
+    _head_scale: dict[str, float] = kept(by="site.link_index")
+    _faulty_sensors: set[str] = kept(by="site.sensor_by_id")
+
     def __init__(
         self, site: Site, weights: str | Path | None = None, *, safeguards: bool = True
     ) -> None:
         self.site = site
         self._time = -math.inf
         self._board = Board(make_gas(site.gas))
+        self._head_scale, self._faulty_sensors = {}, set()
         self._flows = FlowComputer(site)
         self._safeguards: dict[str, Model] = {}
         if safeguards:
@@ -65,7 +73,7 @@ class Twin:
         self._network = NetworkModel(site)
         self.compressors = CompressorModel(site, weights)
         self._powder = BlackPowderModel(site)
-        self._models: dict[str, Model] = {
+        self._models = {
             "gas": Supplies(site),
             "compressors": self.compressors,
             "network": self._network,
@@ -138,29 +146,19 @@ class Twin:
         self._powder.record_pig_run(pipe, time)
 
     def snapshot(self) -> Snapshot:
-        board = self._board
-        return {
-            "time": self._time,
-            "models": {name: model.snapshot() for name, model in self._models.items()},
-            "flows": self._flows.snapshot(),
-            "head_scale": dict(board.head_scale),
-            "faulty_sensors": sorted(board.faulty_sensors),
-        }
+        self._head_scale, self._faulty_sensors = self._board.head_scale, self._board.faulty_sensors
+        return super().snapshot()
 
-    def restore(self, snapshot: Snapshot) -> None:
-        self._time = snapshot["time"]
-        for name, model in self._models.items():
-            if name in snapshot["models"]:
-                model.restore(snapshot["models"][name])
-        if "flows" in snapshot:
-            self._flows.restore(snapshot["flows"])
-        links = self.site.link_index
+    def from_version_1(self, old: Snapshot) -> Snapshot:
+        old.pop("deposit_notes", None)
+        return old
+
+    def after_restore(self) -> None:
         board = self._board
         board.network = self._network.estimate()
-        board.head_scale = {k: v for k, v in snapshot["head_scale"].items() if k in links}
+        board.head_scale, board.faulty_sensors = self._head_scale, self._faulty_sensors
         self.compressors.share_maps(board)
         board.beds = self._powder.beds
-        board.faulty_sensors = set(snapshot["faulty_sensors"]) & self.site.sensor_by_id.keys()
 
 
 def merged(findings: Iterable[Finding]) -> tuple[Finding, ...]:

@@ -14,35 +14,49 @@ from pathlib import Path
 from layers.model.checkpoints import Checkpoints
 from twin.model import Snapshot
 from twin.site import Site
+from twin.snapshots import Lasting, kept
 from twin.twin import Twin
 
 _GAP, _GAP_SCANS = 30.0, 3
-_UNKNOWN_RUN = 86_400.0
+_LONGEST_WAIT = 86_400.0
 
 
-class Rewind:
-    """`run_began` is the time of the first scan after the last gap."""
+class Rewind(Lasting):
+    _gap_ended: float = kept()
+    _gap_length: float = kept()
+    """Of the gap before which the models were put aside. Zero if there was no scan before it."""
 
     def __init__(self, site: Site, folder: Path) -> None:
         self.gap = max(_GAP, _GAP_SCANS * site.scan_interval)
         self.file = Checkpoints(folder, "before-gap", keep_previous=False)
-        self.run_began = -math.inf
+        self._gap_ended, self._gap_length = -math.inf, 0.0
 
     def before_scan(self, twin: Twin, last: float, time: float, arrived: float) -> None:
-        """Only a scan that is current by the twin's clock can have been put there by that clock."""
-        if time - last > self.gap:
-            self.run_began = time
-            if last > -math.inf and abs(time - arrived) < self.gap:
-                with suppress(OSError):  # A full disk is reported by the writes that matter.
-                    self.file.save({"time": last, "twin": twin.snapshot()})
+        """Only a scan that is current by the twin's clock can have been put there by that clock.
 
-    def is_worth_it(self, scan_time: float, now: float) -> bool:
-        """Whether to go back rather than wait: only if every scan since the gap is in the future.
-
-        Otherwise the wait is shorter than the run whose learning would be lost.
+        A lesser gap does not take the place of one from which the clock may yet come back.
         """
-        began = self.run_began if self.run_began > -math.inf else scan_time - _UNKNOWN_RUN
-        return began > now
+        still_open = time - self._gap_ended < self._gap_length
+        least = self._gap_length if still_open else self.gap
+        if last == -math.inf:
+            self._gap_ended, self._gap_length = time, 0.0
+        elif time - last > least and abs(time - arrived) < self.gap:
+            self._gap_ended, self._gap_length = time, time - last
+            with suppress(OSError):  # A full disk is reported by the writes that matter.
+                self.file.save({"time": last, "twin": twin.snapshot()})
 
-    def before_gap(self, now: float) -> Snapshot | None:
-        return next((kept for _, kept in self.file.load() if kept["time"] <= now), None)
+    def way_back(self, scan_time: float, now: float) -> Snapshot | None:
+        """The models to go on from, which is empty to start afresh, or None to wait for `now`.
+
+        Waiting loses less once some scan since the gap is no longer in the future.
+        """
+        overshot = self._gap_ended > now
+        before = next((old for _, old in self.file.load() if old["time"] <= now), None)
+        if overshot and (before or not self._gap_length):
+            way = (before if self._gap_length else None) or {}
+        elif scan_time - now > _LONGEST_WAIT:
+            way = before or {}
+        else:
+            return None
+        self._gap_ended, self._gap_length = -math.inf, 0.0
+        return way

@@ -110,7 +110,7 @@ class ModelRunner:
         self._scanned, self.position = snapshot["scanned"], snapshot["position"]
         self.arrived = snapshot.get("arrived") or self._scanned
         self.waiting_until = snapshot.get("waiting_until", -math.inf)
-        self._rewind.run_began = snapshot.get("run_began", -math.inf)
+        self._rewind.restore(snapshot.get("rewind", {}))
         self._findings = typed(snapshot.get("findings", []), tuple[Finding, ...])
 
     def close(self) -> None:
@@ -147,10 +147,12 @@ class ModelRunner:
     def _follow_clock_back(self, now: float) -> None:
         self.assembler.set_back(now)
         ahead = self.scan_time - now
-        if ahead < self._rewind.gap or not self._rewind.is_worth_it(self.scan_time, now):
-            self.waiting_until = self.scan_time if ahead >= self._rewind.gap else -math.inf
+        if ahead < self._rewind.gap:
             return
-        counts, kept = self.assembler.counts, self._rewind.before_gap(now)
+        counts, kept = self.assembler.counts, self._rewind.way_back(self.scan_time, now)
+        if kept is None:
+            self.waiting_until = self.scan_time
+            return
         self._new_models()
         self.assembler.counts, self.scan_time = counts, -math.inf
         outcome = "They have started afresh"
@@ -159,7 +161,7 @@ class ModelRunner:
             self.scan_time = kept["time"]
             self.assembler.go_on_from(self.scan_time)
             outcome = f"They go on from {show_time(self._site, self.scan_time, seconds=True)}"
-        self._rewind.run_began, self._outlook = now, self._twin.outlook()
+        self._outlook = self._twin.outlook()
         with self._trends_lock:
             self._trends.cut_back(self.scan_time)
         self._set_back(now)
@@ -223,7 +225,7 @@ class ModelRunner:
                 "scanned": self._scanned,
                 "arrived": self.arrived,
                 "waiting_until": self.waiting_until,
-                "run_began": self._rewind.run_began,
+                "rewind": self._rewind.snapshot(),
                 "findings": plain(self._findings),
                 "results": self._results,
                 "scans": self.assembler.snapshot(),

@@ -5,6 +5,7 @@ import pytest
 from layers.application.alerts.book import AlertBook
 from layers.data.journal import Journal
 from layers.data.readings import Quality, Reading
+from layers.model.runner import ModelRunner
 from layers.model.sensor_health import SilenceWatch
 from layers.service.paths import open_paths
 from tests.model.test_scans import NOW, Feed, site_with
@@ -154,3 +155,23 @@ def test_limits_are_read_in_order_and_written_back(tmp_path):
     path.write_text(text % (node, 4))
     with pytest.raises(InputError, match="high must be below high_high"):
         load_site(path)
+
+
+@pytest.mark.parametrize(
+    ("wrong_for", "outcome"), [(10, "go on from"), (100, "go on from"), (5000, "wait")]
+)
+def test_models_go_back_after_a_fast_clock_unless_waiting_loses_less(tmp_path, wrong_for, outcome):
+    site = site_with("a")
+    times = [0, 1, 2, 3603, *range(3604, 3604 + wrong_for, 25 if wrong_for > 100 else 45)]
+    times.append(times[-1] - 3599)
+    with Journal(tmp_path, site, to_influx=False) as journal:
+        for time in times:
+            journal.append([Reading("a", (NOW + time) * 10**9, 1e5)], (), (NOW + time) * 10**9)
+        runner = ModelRunner(site, journal, tmp_path, lambda *scan: None)
+        while runner.behind:
+            runner.advance(NOW + times[-1] + 5)
+    if outcome == "wait":
+        assert runner.waiting_until == runner.scan_time == NOW + times[-2]
+    else:
+        assert runner.scan_time == NOW + times[-1]
+        assert "go on from 2027-01-15 08:00:02" in runner.clock_incidents[0]

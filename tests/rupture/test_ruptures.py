@@ -90,6 +90,11 @@ def test_the_surge_of_a_restart_is_not_added_to_the_fall_before_it():
     assert found(scans(trips, 1800, site), site) == []
 
 
+def test_a_line_that_drains_behind_a_shut_valve_is_not_judged_by_its_smallest_branch():
+    site = load_site("field-line")
+    assert found(scans([Close("BV1", start=300)], 4200, site), site) == []
+
+
 def test_gauges_that_all_fail_to_zero_are_no_rupture():
     gauges = [s.id.removeprefix("PT-") for s in TRUNK.sensors if s.measures == "pressure"]
     assert found(altered(scans([], 900), 600, 900, **dict.fromkeys(gauges, 0))) == []
