@@ -87,7 +87,14 @@ _WHOLE_NAMES = {
 }
 _ROLES = {name: role for role, text in _WHOLE_NAMES.items() for name in vocabulary(text)}
 # Only beside a value can `t` and `q` be trusted not to be a temperature and a flow.
-_BESIDE_A_VALUE = {"t": Role.TIME, "q": Role.QUALITY, "u": Role.UNIT, "n": Role.LABEL}
+_BESIDE_A_VALUE = {
+    "t": Role.TIME,
+    "T": Role.LATER_TIME,
+    "q": Role.QUALITY,
+    "Q": Role.QUALITY,
+    "u": Role.UNIT,
+    "n": Role.LABEL,
+}
 
 _TIME = vocabulary(
     """time times timestamp timestamps ts datetime dt stamp tstamp epoch at utc Zeit Zeitstempel
@@ -107,8 +114,9 @@ _HANDLED = vocabulary(
     """server srv gateway edge device plc sensor field tag event read reading poll polled scan
     collect collected collection record recorded log logged report reported send sent publish
     published receive received message msg created creation updated update last change changed
-    current system"""
+    current system modified seen"""
 )
+_PAST = vocabulary("created updated modified received seen")
 _OTHER_EVENT = vocabulary(
     """up run running cycle boot start started calibration calibrated response elapsed dead idle
     expiry expires next install installed service maintenance build reset alarm connected total"""
@@ -151,7 +159,7 @@ def _role(key: str, beside_value: bool) -> Role:
     if key != "V" and (role := _ROLES.get(plain(key))):  # V may be volts or a volume.
         return role
     parts = {part for word in words(key) for part in _apart(word)}
-    if parts & _TIME or (parts & {"date", "updated"} and len(parts) > 1):
+    if parts & _TIME or parts & _PAST or ("date" in parts and len(parts) > 1):
         return _time_role(parts - _TIME - _TIME_FORM)
     return _mark_role(key, parts, beside_value)
 

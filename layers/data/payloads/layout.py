@@ -126,7 +126,6 @@ def _companion(key: str, claims: Claims) -> tuple[str, str] | None:
     for gap in _BREAK.finditer(key):
         before, after = key[: gap.start()], key[gap.end() :]
         for tag, rest in ((before, after), (after, before)):
-            rest = "q" if rest == "Q" else rest
             if (tag in claims.tags or tag in claims.path_keys) and _is_about(tag, rest):
                 return tag, rest
     return None
@@ -134,4 +133,4 @@ def _companion(key: str, claims: Claims) -> tuple[str, str] | None:
 
 def _is_about(tag: str, key: str) -> bool:
     """In the path value.value, "value" is no tag; and line_t may be the line's temperature."""
-    return role_of(tag) is Role.UNKNOWN and key != "t" and role_of(key, True) in _ABOUT
+    return role_of(tag) is Role.UNKNOWN and key.lower() != "t" and role_of(key, True) in _ABOUT

@@ -92,7 +92,7 @@ class Surroundings:
                 zone = Stated(layout.times[0][0], "UTC", Role.ZONE)
                 clock = (clock or _NO_CLOCK)._replace(zone=zone)
         about = About(time, marks, source, unit, clock, opc_ua)
-        if layout.unknown and (layout.is_entry or time is None):
+        if layout.unknown and (layout.is_entry or time is None or "q" in node):
             return self._with_unknown(node, layout, about)
         return about
 
@@ -139,7 +139,7 @@ class Surroundings:
         return (key in claims.tags or key in claims.path_keys) and role_of(key) is Role.UNKNOWN
 
     def _with_unknown(self, node: dict[str, Any], layout: Layout, about: About) -> About:
-        """Under a key of any name, OPC UA's words count, and a time must not pass unnoticed."""
+        """Under a key of any name, OPC UA's statuses count, and a time must not pass unnoticed."""
         for key in layout.unknown:
             content = node[key]
             if layout.is_entry and isinstance(content, dict):
@@ -149,7 +149,10 @@ class Surroundings:
                 if not is_of_another_event(key):
                     stray = Stated(key, content, Role.UNKNOWN)
                     about = about._replace(clock=(about.clock or _NO_CLOCK)._replace(stray=stray))
-            elif layout.is_entry and type(content) is str:
+            elif key == "q" and type(content) in (bool, str) and not str(content)[-1:].isdigit():
+                # Among tags it may be a flow, but not as a flag or a word.
+                about = about._replace(marks=(*about.marks, Stated(key, content, Role.QUALITY)))
+            elif layout.is_entry and type(content) in _SCALAR:
                 mark = Stated(key, content, Role.UNKNOWN)
                 about = about._replace(marks=(*about.marks, mark))
         return about

@@ -30,7 +30,7 @@ class Verdict(IntEnum):
 
 # OPC DA's bad and uncertain substatuses, with any limit bits, and Sparkplug's stale.
 _OPC_DA_NOT_GOOD = frozenset([*range(4, 36), *range(64, 72), *range(80, 92), 500])
-_OPC_UA_CODE = re.compile(r"\(0x([0-9A-Fa-f]{1,8})\)\s*$")
+_CODE_AFTER_WORDS = re.compile(r"\(0x([0-9A-Fa-f]{1,8})\)\s*$")
 _OPC_UA_SYMBOL = re.compile(r"(?:Status)?(?:[Bb]ad|BAD|[Uu]ncertain|UNCERTAIN)(?:[A-Z_]\w*)?")
 _PARTS = ("code", "value", "symbol", "name", "text")
 _NO_ERROR = vocabulary("none null no false ok good success noError")
@@ -116,7 +116,11 @@ def _of_parts(content: Any, role: Role, beside: bool, opc_ua: bool) -> Verdict:
 @lru_cache(maxsize=1024, typed=True)
 def _of_scalar(content: Any, role: Role, beside: bool, opc_ua: bool) -> Verdict:
     if role is Role.UNKNOWN:
-        return Verdict.LIKELY_BAD if _OPC_UA_SYMBOL.fullmatch(content) else Verdict.SILENT
+        if type(content) is str:
+            is_bad = bool(_OPC_UA_SYMBOL.fullmatch(content))
+        else:
+            is_bad = content >> 24 in (0x40, 0x80, 0x81) and not content & 0xFFFF
+        return Verdict.LIKELY_BAD if is_bad else Verdict.SILENT
     if type(content) is str:
         if (code := quality_code(content)) is None:
             return _of_text(content, role, beside)
@@ -158,11 +162,12 @@ def _of_text(text: str, role: Role, beside: bool) -> Verdict:
             return Verdict.GOOD
         return Verdict.BAD if beside else Verdict.LIKELY_BAD
     # Telegraf's words are "The operation succeeded. StatusGood (0x0)".
-    match = _OPC_UA_CODE.search(text)
-    if match and (len(match[1]) > 4 or says_good(text) is not False):
-        is_good: bool | None = opc_ua_is_good(int(match[1], 16))
-    else:
-        is_good = says_good(text)
+    is_good = says_good(text)
+    if match := _CODE_AFTER_WORDS.search(text):
+        if (code := int(match[1], 16)) > 0xFFFF:
+            is_good = opc_ua_is_good(code)
+        elif is_good is None:
+            is_good = code == 0 or code in OPC_DA_GOOD
     if is_good is None:
         of_the_process = not text or state_of(text) is not None or plain(text) in _OF_THE_PROCESS
         if role is Role.STATE or (role is Role.STATUS and of_the_process):
