@@ -174,16 +174,19 @@ def _read_values(
 def _read_under(
     tag: str, content: Any, around: Surroundings, about: About, samples: list[Sample]
 ) -> bool:
-    """Under a tag are its entries. Under any other key may be a device with tags of its own."""
-    if type(content) is dict and not content:
+    """Under a tag are its entries. Under another key may be a device, with tags of its own.
+
+    That key could as well be "limits", so it must be one like "station", or list whole messages.
+    """
+    if not content or type(content) not in (dict, list):
         return False
     if tag in around.claims.tags:
         return _read_nested(content, around, about, (tag,), samples)
     if type(content) is dict:
         layout = around.layout(content)
-        if layout.is_entry or not (layout.tags or layout.holders):
+        if role_of(tag) is not Role.SOURCE or not (layout.tags or layout.holders):
             return False
-    elif not _is_list_of_objects(content):
+    elif not _is_list_of_objects(content) or not all("values" in item for item in content):
         return False
     device = about._replace(source=(*about.source, ("", tag[:200])))
     return _read_nested(content, around, device, UNNAMED, samples)
