@@ -35,18 +35,6 @@ def supply(hydraulics, inputs, node, gas):
     inputs.composition[node] = [gas.get(name, 0) / 100 for name in hydraulics.components]
 
 
-def delivered(state, dt):
-    return (
-        dt
-        * state.mean_offtake
-        @ np.where(
-            state.mean_offtake[:, None] < -1e-6,
-            state.contents.blends.by_mass(np.nan_to_num(state.contents.supplied, nan=1.0)),
-            state.contents.mean_shares,
-        )
-    )
-
-
 @pytest.mark.parametrize(("gas", "within"), [(RICH, 1.5e-3), (BLEND, 3e-4), (HYDROGEN, 3e-4)])
 def test_a_blend_has_the_properties_of_its_own_equation_of_state(gas, within):
     base = make_gas(REAL)
@@ -81,7 +69,7 @@ def test_each_gas_is_conserved_through_a_loop_a_recycle_and_reversals(gas, dt):
         inputs.offtake[index["f"]] = -5 * math.cos(count / 12)
         inputs.pressure[0] = 60e5 + 2e4 * math.sin(count / 7)
         state = hydraulics.step(state, inputs, dt)
-        expected -= delivered(state, dt)
+        expected -= dt * state.component_offtake.sum(axis=0)
         flows.append(state.flow[-1])
     assert min(flows) < 0 < max(flows)
     assert state.component_linepack.sum(axis=0) == pytest.approx(
@@ -103,6 +91,21 @@ def test_a_front_that_goes_in_and_comes_back_is_as_sharp_as_it_was():
         entered.append(-state.mean_offtake[0])
     assert sorted(set(np.round(ethane, 9))) == [0.05, 0.1]
     assert ethane.index(pytest.approx(0.05)) == np.argmax(np.cumsum(entered) < 0)
+
+
+@pytest.mark.parametrize("dt", [60, 3000])
+def test_pure_hydrogen_pushes_out_its_own_volume_of_natural_gas(dt):
+    site = network([pipe("P", "a b", 30e3)], THERMAL, a=held(60), b=takes(10))
+    hydraulics = Hydraulics(site, cell_length=5e3, components=HYDROGEN)
+    inputs, start = hydraulics.inputs(), hydraulics.steady()
+    supply(hydraulics, inputs, 0, HYDROGEN)
+    state, supplied = start, []
+    for _ in range(15_000 // dt):
+        state = hydraulics.step(state, inputs, dt)
+        supplied.append(-state.mean_offtake[0])
+    assert np.median(supplied) == pytest.approx(10 * state.density[0] / start.density[0], rel=0.1)
+    assert state.component_linepack[0, -1] == pytest.approx(sum(supplied) * dt, rel=0.01)
+    assert state.pressure == pytest.approx(start.pressure, rel=0.005)
 
 
 def test_a_leak_takes_the_gas_that_passes_it():
@@ -245,7 +248,7 @@ def test_random_networks_with_changing_gases_take_any_step():
             supply(hydraulics, inputs, 0, BLEND if rng.integers(2) else NATURAL_GAS)
             inputs.offtake = hydraulics.inputs().offtake * rng.uniform(0, 0.8)
             state = hydraulics.step(state, inputs, dt)
-            expected -= delivered(state, dt)
+            expected -= dt * state.component_offtake.sum(axis=0)
         held_now = state.component_linepack.sum(axis=0)
         assert held_now == pytest.approx(expected, abs=1e-8 * expected.sum())
     assert solved > 8

@@ -104,6 +104,14 @@ cdef class Carrier:
             self.system.blends.weigh(&out[node, 0], &blends[node, 0])
         return shares, means, first, parcels
 
+    def contrast(self, const double[:, ::1] blends):
+        """The largest gas constant among these blends over the smallest."""
+        cdef int i
+        cdef double low = INFINITY, high = 0
+        for i in range(blends.shape[0]):
+            low, high = min(low, blends[i, 0]), max(high, blends[i, 0])
+        return high / low
+
     def settle(self, const double[::1] flow, double[:, ::1] shares):
         """Sets the shares of the nodes that gas reaches to those of steady flow."""
         if shares.shape[0] < self.nodes or shares.shape[1] != self.width:

@@ -17,6 +17,8 @@ from twin.hydraulics.state import Contents, State
 
 # In s. Were the density to take up a wrong prediction at once, a short step would feel a jolt.
 _CLOSING_UP = 300.0
+# The flow that a wrong prediction may cause, over the largest in the network.
+_FORESEEN = 2e-3
 
 
 class Gases:
@@ -109,14 +111,34 @@ class Gases:
         return contents._replace(shares=shares, felt=felt, rows=self.blends.table.blends(felt))
 
     def begin(self, state: State, contents: Contents) -> None:
+        """Takes up the state from which a step starts."""
+        self._start = contents
         self._newton.set_blends(contents.rows, contents.rows)
         self._carrier.begin(
             state.x, state.temperatures, contents.shares, contents.first, contents.parcels
         )
 
-    def predict(self, contents: Contents, expected: np.ndarray, dt: float) -> None:
-        felt = self._carrier.predict(expected, dt, contents.felt, math.exp(-dt / _CLOSING_UP))
-        self.use(felt, contents.rows)
+    def predict(self, expected: np.ndarray, dt: float) -> None:
+        felt = self._carrier.predict(expected, dt, self._start.felt, math.exp(-dt / _CLOSING_UP))
+        self.use(felt, self._start.rows)
+
+    def contrast(self) -> float:
+        """The heaviest gas in the step over the lightest."""
+        return self._carrier.contrast(self._rows)
+
+    def change(self) -> float:
+        """The largest predicted change of a cell's molar mass, as a share."""
+        ratios = (self._rows[:, 0] / self._start.rows[:, 0])[self._grid.nodes :]
+        return float(np.abs(np.log(ratios)).max(initial=0.0))
+
+    def foresaw(self, found: np.ndarray, dt: float) -> bool:
+        """Whether the flows `found` would leave each cell as dense as was predicted."""
+        felt = self._carrier.predict(found, dt, self._start.felt, math.exp(-dt / _CLOSING_UP))
+        grid, constants = self._grid, self._rows[:, 0]
+        miss = np.abs(self.blends.table.blends(felt)[:, 0] / constants - 1)
+        mass = grid.volume * found[: grid.points] / (constants * grid.site.gas.temperature)
+        flow = np.abs(found[grid.points :]).max(initial=1e-3 * self._newton.flow_scale)
+        return bool((miss * mass).max() < _FORESEEN * flow * dt)
 
     def finish(self, inputs: Inputs, dt: float) -> Contents:
         felt, rows, supplied = self.felt, self._rows, inputs.composition.copy()

@@ -32,9 +32,6 @@ from twin.hydraulics.topology import Topology, switches
 from twin.hydraulics.transport import Carried, Transport
 from twin.site import Compressor, Site
 
-# Over a longer step, heat and gas are carried again, by the new flows.
-_LONG_STEP = 300.0
-
 
 class Hydraulics:
     """Solves `site`, with its pipes cut into cells of at most `cell_length`, or by `cells`.
@@ -168,19 +165,17 @@ class Hydraulics:
             return self._supervisor.step(lambda i, _: self._step(state, i, dt), state, inputs, dt)
         return self._step(state, inputs, dt)
 
-    def _step(self, state: State, inputs: Inputs, dt: float) -> State:
+    def _step(self, given: State, inputs: Inputs, dt: float) -> State:
         key, topology, _ = self._load(inputs)
-        state, transport = self._on_grid(state, inputs), self._transport
+        state, transport = self._on_grid(given, inputs), self._transport
         ramp_from = state.setting if self.order == 2 and key == state.switches else None
         if transport.active:
             state = transport.begin(state, inputs, dt)
-            expected = state.x
-            for again in (True, False) if dt > _LONG_STEP or key != state.switches else (False,):
-                after = transport.predict(state, inputs, expected, dt)
-                x, offtake, mean, order = self._advance(state, after, ramp_from, inputs, dt)
-                if again:
-                    expected = np.concatenate([x[: self.grid.points], self._newton.mean_flows()[0]])
-            carried = transport.finish(state, inputs, after, x, dt)
+            solve = partial(self._advance, state, ramp_from=ramp_from, inputs=inputs, dt=dt)
+            if not (done := transport.step(state, inputs, dt, solve, key != state.switches)):
+                halfway = self._step(given, inputs, dt / 2)
+                return self._step(halfway, inputs, dt / 2).averaged_with(halfway)
+            (x, offtake, mean, order), carried = done
         else:
             carried = Carried(transport.fixed_temperatures(inputs))
             x, offtake, mean, order = self._advance(state, carried[0], ramp_from, inputs, dt)

@@ -36,13 +36,15 @@ class Contents(NamedTuple):
     rows: np.ndarray
     """`felt`, as the table of properties takes it."""
     mean_shares: np.ndarray
-    """By node, over the step that led here. With `mean_offtake` they account for each component."""
+    """By node, over the step that led here."""
     first: np.ndarray
     """By link, and one more: where its rows of `parcels` begin."""
     parcels: np.ndarray
     """From the start of each pipe: a parcel's share of the pipe's gas, then its own shares."""
     supplied: np.ndarray
     """The `Inputs.composition` of the step that led here."""
+    offtake: np.ndarray | None = None
+    """`State.component_offtake`, where the step was taken in parts."""
 
 
 @dataclass(eq=False)
@@ -87,6 +89,19 @@ class State:
             shift = delta[grid.nodes :, None] * grid.reach_of_warmth
             warmth = warmth._replace(solids=warmth.solids + shift)
         return replace(self, temperatures=self.temperatures + delta, warmth=warmth)
+
+    def averaged_with(self, earlier: State) -> State:
+        """With the means over its own step and the one before, which was as long."""
+        contents = self.contents
+        if contents and earlier.contents:
+            now, before = (np.abs(state.mean_offtake)[:, None] + 1e-30 for state in (self, earlier))
+            means = now * contents.mean_shares + before * earlier.contents.mean_shares
+            contents = contents._replace(
+                mean_shares=means / (now + before),
+                offtake=(self.component_offtake + earlier.component_offtake) / 2,
+            )
+        mean, escape = self.mean_offtake + earlier.mean_offtake, self.escape + earlier.escape
+        return replace(self, mean_offtake=mean / 2, escape=escape / 2, contents=contents)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """All that `Hydraulics.from_arrays` needs to go on to the last bit."""
@@ -140,6 +155,16 @@ class State:
         link = np.repeat(np.arange(links), np.diff(contents.first))
         np.add.at(held, link, contents.parcels[:, :1] * contents.parcels[:, 1:])
         return held * self.linepack[:, None]
+
+    @property
+    def component_offtake(self) -> np.ndarray:
+        """`mean_offtake` by node and component."""
+        if not (contents := self.contents):
+            return np.empty((self.grid.nodes, 0))
+        if contents.offtake is not None:
+            return contents.offtake
+        own, offtake = contents.blends.by_mass(contents.supplied), self.mean_offtake[:, None]
+        return offtake * np.where((offtake < 0) & (own >= 0), own, contents.mean_shares)
 
     @property
     def pressure(self) -> np.ndarray:

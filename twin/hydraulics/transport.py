@@ -3,6 +3,7 @@
 Both move with the flows, and both change the density and so the flows. A step therefore predicts
 them from the flows it starts with, solves for the new flows, and then finishes them. Each cell's
 mass is that of its pressure, temperature and gas throughout, so no mass is lost on the way.
+Where very unlike gases meet, such as hydrogen and methane, it repeats until the prediction holds.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ import numpy as np
 
 from twin.errors import SolveError
 from twin.gas.blends import Blends
+from twin.hydraulics.fixed_point import FixedPoint
 from twin.hydraulics.gases import Gases
 from twin.hydraulics.grid import Grid
 from twin.hydraulics.inputs import Inputs
@@ -27,7 +29,18 @@ _MOST_ROUNDS = 500
 _CLOSE, _CLOSE_ENOUGH = 1e-6, 1e-2
 # A whole share moves the density about as much as this many K.
 _KELVIN_A_SHARE = 300.0
+# Over a longer step, in s, heat and gas are carried again by the new flows.
+_LONG_STEP = 300.0
+# Of two gases' molar masses. From about 2, each step would overcorrect the prediction of the last.
+_STRONG_CONTRAST = 1.3
+_MOST_TRIALS = 10
+# Where such gases meet, a step is halved if it would change a cell's molar mass by over this share,
+# or if its prediction does not come true, unless it is shorter than so many seconds.
+_MOST_CHANGE, _SHORT_STEP = 0.15, 5.0
 
+Solved = tuple[np.ndarray, np.ndarray, np.ndarray, int]
+"""x, offtake, mean offtake and order."""
+Advance = Callable[[np.ndarray], Solved]
 Solve = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
@@ -111,28 +124,71 @@ class Transport:
             self._gases.begin(state, contents)
         return state
 
-    def predict(self, state: State, inputs: Inputs, expected: np.ndarray, dt: float) -> np.ndarray:
-        """Readies a step that has the flows of `expected`, and ends at its pressures.
+    def step(
+        self, state: State, inputs: Inputs, dt: float, solve: Advance, switched: bool
+    ) -> tuple[Solved, Carried] | None:
+        """`solve` takes the temperatures at the end of the step, were the pressures to stay.
 
-        Returns the temperatures at its end, were the pressures to stay as in `state`.
+        Returns None if the step is too long for the gases that meet in it.
         """
-        if self._gases and state.contents:
-            self._gases.predict(state.contents, expected, dt)
+        gases, heat = self._gases, self._heat
+        after = self._predict(state, inputs, state.x, dt)
+        if gases and gases.contrast() >= _STRONG_CONTRAST:
+            if not (found := self._until_foreseen(gases, state, inputs, dt, solve, after)):
+                return None
+            solved, after = found
+        else:
+            solved = solve(after)
+            if switched or dt > _LONG_STEP:
+                after = self._predict(state, inputs, self._with_mean_flows(solved), dt)
+                solved = solve(after)
+        contents = gases.finish(inputs, dt) if gases else None
+        if not heat:
+            return solved, Carried(after, None, contents)
+        temperatures, solids, slopes = heat.finish(state.x, solved[0])
+        return solved, Carried(temperatures, Warmth(solids, slopes), contents)
+
+    def _predict(self, state: State, inputs: Inputs, expected: np.ndarray, dt: float) -> np.ndarray:
+        """Readies a step that has the flows of `expected`, and ends at its pressures."""
+        if self._gases:
+            self._gases.predict(expected, dt)
         if not (self._heat and state.warmth):
             return self.fixed_temperatures(inputs)
         lift = self._heat.prepare(state.x, expected, state.temperatures, *state.warmth, dt)
         self._newton.set_lift(lift)
         return self._heat.predict(state.x)
 
-    def finish(
-        self, state: State, inputs: Inputs, predicted: np.ndarray, x: np.ndarray, dt: float
-    ) -> Carried:
-        """What is carried at the end of the step, which `newton` has just solved."""
-        contents = self._gases.finish(inputs, dt) if self._gases else None
-        if not self._heat:
-            return Carried(predicted, None, contents)
-        temperatures, solids, slopes = self._heat.finish(state.x, x)
-        return Carried(temperatures, Warmth(solids, slopes), contents)
+    def _with_mean_flows(self, solved: Solved) -> np.ndarray:
+        return np.concatenate([solved[0][: self._grid.points], self._newton.mean_flows()[0]])
+
+    def _until_foreseen(
+        self,
+        gases: Gases,
+        state: State,
+        inputs: Inputs,
+        dt: float,
+        solve: Advance,
+        after: np.ndarray,
+    ) -> tuple[Solved, np.ndarray] | None:
+        """Seeks flows that bring about the gases predicted from them. None asks for half a step."""
+        points, short = self._grid.points, dt <= _SHORT_STEP
+        expected, search = state.x, FixedPoint(1 / gases.contrast())
+        for trial in range(1, _MOST_TRIALS + 1):
+            if not short and gases.change() > _MOST_CHANGE:
+                break
+            try:
+                solved = solve(after)
+            except SolveError:
+                if short:
+                    raise
+                break
+            found = self._with_mean_flows(solved)
+            settled = (trial > 1 or dt <= _LONG_STEP) and gases.foresaw(found, dt)
+            if settled or (short and trial == _MOST_TRIALS):
+                return solved, after
+            found[points:] = search.next(expected[points:], found[points:])
+            expected, after = found, self._predict(state, inputs, found, dt)
+        return None
 
     def hold(self, state: State, dt: float) -> None:
         """Readies the derivatives of a step: its gas as in `state`, which warms as it packs."""
