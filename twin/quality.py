@@ -62,7 +62,7 @@ _MOVING = vocabulary(
     stopping zwischenstellung fährt laufend intermédiaire manoeuvre tránsito intermedia intermedio
     tussenstand промежуточное"""
 )
-_CODE = re.compile(r"(?i)(?:0x|16#)([0-9a-f]{1,8})|([-+]?\d{1,10})(?:[.,]0*)?")
+_CODE = re.compile(r"(?i)(?:0x|16#)([0-9a-f]{1,8})|([-+]?\d{1,10})(?:[.,]0*)?(?:e\+?0+)?")
 
 
 def is_quality_name(name: str) -> bool:

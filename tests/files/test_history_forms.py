@@ -172,6 +172,7 @@ def test_unit_wherever_it_stands(read, text):
         "Time zone:,Asia/Kolkata|time,PT1|2026-03-14 14:30,61.2",
         "All times are UTC+03:00|time,PT1|2026-03-14 12:00,61.2",
         f"Exported at 2026-03-15 08:00 UTC|time,PT1|{A},61.2",
+        f"Generated (UTC): 2026-03-15 08:00|Start: {A} CET|time,PT1|{A},61.2",
         f"Local time,UTC,PT1|{B},2026-03-14 09:00,61.2",
         f"ServerTimestamp,SourceTimestamp,NodeId,Value|{B},{A},ns=2;s=PT1,61.2",
         f"time,PT1,exported|{A},61.2,{B}",
@@ -213,6 +214,7 @@ def test_a_time_column_for_each_sensor(read, text):
         f'Time,"gas.value {{sensor: PT1}}","value {{site=""a"", sensor=""FT1""}}"|{A},61.2,1500',
         f"time,PT1.PV,PT1.SP,FT1_Avg,Old/FT1 max|{A},61.2,60,1500,9",
         f"time,PT1,South/PT1,FT1|{A},61.2,60,1500",
+        f"time,PT1,FT1,Status,fault|{A},61.2,1500,Running,1",
         f"time,Q,PT1,FT1|{A},35.5,61.2,1500",
         f"time,PT1,FT1|{A},61.2,1500|Summe,1,2|Zwischenstand,1,2|Erstellt von A, B, C, D",
         f"time,PT1,FT1|---,---,---|{A},61.2,1500|(1 row affected)",
@@ -251,6 +253,8 @@ def test_names_footers_and_other_tags(read, text):
         ("Time (EST),PT1|2026-03-14 04:00,61.2", "--timezone", {"timezone": "-05:00"}, ONE),
         ("Time (ALMT),PT1|2026-03-14 14:00,61.2", "--timezone", {"timezone": "+05:00"}, ONE),
         ("time,PT1|2026-03-14 09:00,61.2|Times are UTC", "--timezone", {"timezone": "UTC"}, ONE),
+        ("From 14 March, 05:00 EDT|time,PT1|2026-03-14 05:00,61.2", "--timezone",
+         {"timezone": "America/New_York"}, ONE),
         ("time,TZ,PT1|2026-03-14 04:00,300,61.2", "--timezone", {"timezone": "-05:00"}, ONE),
         (f"time,sensor,_field,_value|{A},PT1,p,61.2|{B},PT1,u,3", "--field", {"field": "p"}, ONE),
         (f"time,sensor,key,value|{A},PT1,p,61.2|{B},PT1,rssi,3", "--field", {"field": "p"}, ONE),
@@ -305,6 +309,19 @@ def test_a_plain_file_draws_no_note(read, caplog):
 
 def test_a_point_is_decimal_where_thousands_are_impossible(read):
     assert read(f"time\tPT1\tFT1|{A}\t61.200\t1.500") == ONE | {("FT1", 0): 1.5}
+
+
+def test_own_export_by_flux_has_a_table_for_each_field(read):
+    header = ",result,table,_time,_value,_field,_measurement,sensor,site"
+    fields = {"quality": ("historical", "impossible"), "value": (6221325, 1e9)}
+    tables = [
+        f"#datatype,string,long|{header}|"
+        + "".join(
+            f",,0,{t},{v},{field},reading,PT1,line|" for t, v in zip((A, B), cells, strict=True)
+        )
+        for field, cells in fields.items()
+    ]
+    assert read("|".join(tables)) == GOOD_THEN_BAD
 
 
 def test_raw_values_are_scaled(read):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from twin.files.history.sensor_names import SI, is_scaled
 from twin.files.tables.cells import is_blank
 from twin.files.tables.headed import Table
@@ -32,7 +34,7 @@ class Channel:
         self.quality: Quality | None = None
         self.units_seen: dict[str, int] = {}
         self._is_raw = table.options.values == "raw" and is_scaled(sensor)
-        self._given = ""
+        self._given, self._is_plain = "", False
         self._units: dict[str, Unit | None] = {}
 
     def survey_unit(self, cells: list[str], line: int) -> None:
@@ -44,6 +46,9 @@ class Channel:
         self._given = given_unit or SI * (self._table.options.values == "si")
         for text, line in (self.units_seen or {"": self._table.header_line}).items():
             self._source_unit(text, line)
+        # Most files have numbers such as 61.25 in the sensor's own unit, which need no more work.
+        converts = self.unit_column is not None or any(self._units.values())
+        self._is_plain = not converts and self._table.options.decimal != "comma"
         if not self.stated_units():
             self._table.check_asides(self.sensor.id, self.sensor.unit)
 
@@ -55,6 +60,12 @@ class Channel:
 
     def value(self, cells: list[str], line: int, column: int) -> float | None:
         """None if the cell has no number, such as a status word."""
+        if self._is_plain and "_" not in (text := cells[column]) and text[-4:-3] != ".":
+            try:
+                if math.isfinite(plain := float(text)):
+                    return plain
+            except ValueError:
+                pass
         number, unit = self._table.quantity(cells, column, line)
         if number is None:
             state = self._state(cells[column])

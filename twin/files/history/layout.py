@@ -12,7 +12,7 @@ from twin.files.history.header_rows import HeaderRows
 from twin.files.history.sensor_names import Named, SensorNames
 from twin.files.history.sorting import Record
 from twin.files.history.stamps import Stamp
-from twin.files.history.stated_zone import check_footer_zones
+from twin.files.history.stated_zone import check_other_zones
 from twin.files.history.time_cells import has_clock, is_time
 from twin.files.history.time_column import TimeColumn
 from twin.files.tables.cells import is_blank
@@ -91,8 +91,8 @@ class Layout(ABC):
         table.numbers.shows_point = self._shows_point
         for times in self.times:
             times.restart()
-        if not table.options.timezone:
-            check_footer_zones(table, self.times[0].zone)
+        if not table.options.timezone and not self.times[0].has_own_zone():
+            check_other_zones(table, self.times[0].zone)
         unused = self._unused.difference(self._empty)
         hint = self.names.hint(table.header[column] for column in unused)
         table.name_columns_left_out(f"columns that {self._unused_are} are", unused, hint)

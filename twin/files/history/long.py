@@ -171,7 +171,7 @@ class Long(Layout):
         if others or (field and not known):
             rest = f", and {listed(others)} left out" * bool(others)
             said = f"{sensor.id} is read from the field {quoted(field)}{rest}"
-            table.note(f"field {field} {others}", f"{table.path}: {said}")
+            table.note(f"fields {others}", f"{table.path}: {said}")
         found = [series for series in found if folded(series.field) == folded(field)]
         for column in self._columns.places:
             if len(places := {series.places[column] for series in found}) > 1:

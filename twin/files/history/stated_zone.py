@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 
 from twin.files.tables.cells import is_blank
 from twin.files.tables.headed import Table
@@ -19,6 +19,10 @@ _LABELLED = re.compile(
 )
 # The zone after a time of day is that of the one time, such as the moment of the export.
 _ONE_TIME = re.compile(r"\d:\d\d[\d:.]*\s*(?:[AaPp][Mm])?\s*\(?[A-Z+-][\w+:/-]*")
+_OF_THE_EXPORT = re.compile(
+    r"(?i)(export|generat|print|creat|erstellt)[^,;.]*(utc|gmt)\W+\d[\d./-]{7}"
+)
+_PERIOD = re.compile(r"(?i)\W*(start|from|begin|end|period|range|von|zeitraum)")
 _UNKNOWN = re.compile(r"[A-Z]{1,4}T|[A-Z]{0,3}Z|[A-Z][a-z]+/[A-Z]\w+")
 
 
@@ -31,6 +35,8 @@ def column_zone(table: Table, headings: Sequence[str], home: tzinfo) -> tuple[tz
         if any(_LOCAL.search(heading) for heading in headings if len(heading) > 4):
             return home, "the site file"
         stated = _in_asides(table)
+        for name, line in stated.items():
+            table.note("zone", f"{table.sheet.place(line)}: times are read in {quoted(name)}")
     zones: dict[tzinfo, int] = {}
     for name, line in stated.items():
         try:
@@ -44,14 +50,20 @@ def column_zone(table: Table, headings: Sequence[str], home: tzinfo) -> tuple[tz
     return next(((zone, f"line {line}") for zone, line in zones.items()), (home, "the site file"))
 
 
-def check_footer_zones(table: Table, used: tzinfo) -> None:
-    """A zone under the table is seen only once the times have been read."""
-    for name, line in _in_asides(table).items():
+def check_other_zones(table: Table, used: tzinfo) -> None:
+    """Refuses another zone under the table, or beside the start or end of the period above it."""
+    doubts = {name: line for name, line in _in_asides(table).items() if line > table.first_line}
+    for line, text in table.asides.items():
+        name = zone_in(text, prose=True)
+        if _PERIOD.match(text) and name.isalpha():
+            doubts[name] = line
+    for name, line in doubts.items():
         try:
-            agrees = str(zone_of_many_times(name, used)) == str(used)
+            names = {datetime(2025, month, 15, tzinfo=used).tzname() for month in (1, 7)}
+            agrees = name in names or str(zone_of_many_times(name, used)) == str(used)
         except ValueError:
             agrees = False
-        if line > table.first_line and not agrees:
+        if not agrees:
             cause = f"speaks of {quoted(name)}: give the file's zone with --timezone"
             raise refuse(table.sheet.place(line), cause)
 
@@ -63,6 +75,8 @@ def _in_asides(table: Table) -> dict[str, int]:
         if labelled := _LABELLED.search(text[:500]):
             said = labelled[1].strip("\"' ")
             name = zone_in(f" {said}") or ("" if _LOCAL.match(said) else said)
+        elif _OF_THE_EXPORT.search(text[:500]):
+            continue
         else:
             text = _ONE_TIME.sub("", re.sub(r"(?i)(utc|gmt) ?([-+]\d+):00", r"\1\2", text[:500]))
             name = zone_in(text, prose=True)

@@ -41,6 +41,7 @@ class TimeColumn:
         self._ends_in_hour = not self._is_epoch and all(map(_DATE_AND_HOUR.fullmatch, texts))
         self._cells = itemgetter(*stamp.columns)
         self._latest: tuple[Any, int, int] = (None, 0, 0)
+        self._is_plain = self._options.repeated_hour != "in-order"
         self._first = sample.rows[0]
         self.restart()
         clocks = sample.cells(stamp.parts.get("clock", stamp.date))
@@ -56,15 +57,17 @@ class TimeColumn:
                 f" calendar dates, give --column {stamp.date + 1}=date",
             )
 
-    def describe_zone(self) -> str:
+    def has_own_zone(self) -> bool:
+        """Whether the rows, going by the first, need no zone from elsewhere."""
         try:
             first = self._written(self._first)
         except ValueError:
-            first = Written("", 0, None)
-        if not isinstance(first, Written):
-            return "UTC, counted from 1970"
-        if first.zone or first.offset_s is not None:
-            return "the zone that each row gives"
+            return False
+        return not isinstance(first, Written) or bool(first.zone) or first.offset_s is not None
+
+    def describe_zone(self) -> str:
+        if self.has_own_zone():
+            return "the zone that each time carries"
         return f"{self.zone}, as {self._zone_source} has it"
 
     def restart(self) -> None:
@@ -74,8 +77,10 @@ class TimeColumn:
     def at(self, cells: list[str], line: int, series: str = "") -> int:
         """The row's time in nanoseconds. Rows of one `series` are in the order of time."""
         key, first, second = self._latest
+        if (latest := self._cells(cells)) == key and first == second and self._is_plain:
+            return first
         try:
-            if (latest := self._cells(cells)) != key:
+            if latest != key:
                 key, first, second = self._latest = latest, *self._instants(cells)
             choice = self._options.repeated_hour
             if choice == "in-order":

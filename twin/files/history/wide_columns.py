@@ -27,6 +27,9 @@ from twin.files.tables.sample import Sample
 from twin.files.tables.unit_words import splits
 from twin.text import quoted, refuse
 
+# Alone in a row, such a column more likely marks a fault of the plant, whose readings are sound.
+_EVENT = re.compile("(?i)fault|failure|störung|défaut|fallo|falha|reason|detail")
+
 
 class WideColumns:
     """Sensors are known here by the columns of their values. `free` are all other columns."""
@@ -76,6 +79,12 @@ class WideColumns:
         if role in (*QUALITY_ROLES, "unit"):
             if column in self._table.named or (role == "unit" and column in self._named):
                 return role
+            if (
+                not is_owned
+                and self._repeats[_without_count(heading)] == 1
+                and _EVENT.match(heading)
+            ):
+                return ""
             # Q may be a flow, and a unit may be "Compressor 2".
             needs_look = role == "unit" or heading.lower() == "q"
             fits = look or not sample.cells(column) if needs_look else sample.fits(column, role)

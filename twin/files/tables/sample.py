@@ -10,7 +10,7 @@ from twin.files.tables.headed import Table
 from twin.files.tables.headings import hinted_role
 from twin.files.tables.quality import holds_quality
 from twin.files.tables.unit_words import looks_like_unit, unbracketed
-from twin.quality import quality_code, says_good
+from twin.quality import quality_code, says_good, state_of
 from twin.text import refuse
 
 _ROWS, _CELLS = 100, 100_000
@@ -50,8 +50,14 @@ class Sample:
         return self.role_by_look(column)
 
     def fits(self, column: int, role: str) -> bool:
-        """Whether a column could have a quality `role`. An "error" of 0.05 is an uncertainty."""
-        fractions = (re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in self.cells(column))
+        """Whether a column could have a quality `role`.
+
+        An "error" of 0.05 is an uncertainty, and a "status" of Running is that of a machine.
+        """
+        cells = self.cells(column)
+        if any(state_of(cell) is not None and says_good(cell) is None for cell in cells):
+            return any(map(says_good, cells))
+        fractions = (re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in cells)
         return role == "confidence" or not any(fractions)
 
     def counts_rows(self, column: int) -> bool:
