@@ -4,7 +4,8 @@
     python -m benchmarks.rupture healthy FOLDER... [--upsets]
 
 `found` breaks a random pipe at a random place and time of one day, again and again. `healthy`
-reads folders written by `python -m benchmarks.plant`. Both run the short path alone.
+reads folders written by `python -m benchmarks.plant`. Both run the short path alone, but
+`found --through replay` or `live` sends the last half hour through a whole twin, or Mosquitto too.
 """
 
 from __future__ import annotations
@@ -15,16 +16,25 @@ import csv
 import random
 import statistics
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
+from contextlib import closing
+from itertools import groupby
 from pathlib import Path
 
+from benchmarks.harness.running import send
+from benchmarks.harness.servers import Mosquitto, wait_until
 from benchmarks.plant import files
 from benchmarks.plant.flow import Plant
 from benchmarks.plant.networks import NETWORKS
 from benchmarks.plant.scenario import DAY, HOUR, Fault, Scenario, effects_in
+from layers.application.alerts.records import epoch
 from layers.data.readings import Batch, Reading
 from layers.model.short_path import ShortPath
+from layers.service.offline import run_offline
+from layers.service.raised import raised_alerts
+from layers.service.site import Settings, SiteService
 from twin import Site, load_site
 
 UPSET_EVERY = HOUR
@@ -58,6 +68,27 @@ def alerts(site: Site, readings: list[Reading]) -> list[tuple[float, str]]:
     return raised
 
 
+def through_twin(site: Site, readings: list[Reading], live: bool) -> list[tuple[float, str]]:
+    """As `alerts`, but any leak counts, whichever model has raised it."""
+    rows = [
+        (at, {r.sensor: site.sensor_by_id[r.sensor].unit.from_si(r.value) for r in group})
+        for at, group in groupby(readings, lambda reading: reading.time_ns)
+    ]
+    if not live:
+        raised = run_offline(site, rows, threading.Event(), None, None)[1]
+    else:
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            Mosquitto(Path(folder) / "mqtt") as mqtt,
+            closing(SiteService(site, Settings(Path(folder), mqtt.broker))) as service,
+        ):
+            service.wait_subscribed(60)
+            send(site, mqtt, rows)
+            wait_until(lambda: service.model_time > rows[-1][0] / 1e9 - site.scan_interval)
+            raised = raised_alerts(service.alert_events)
+    return [(epoch(a["raised_at"]), a["asset"]) for a in raised if a["kind"] == "leak"]
+
+
 def ruptures(scenario: Scenario, count: int) -> Iterator[tuple[dict, Path]]:
     """Each rupture forks from one healthy run, and has its own draw of the instruments' errors."""
     rng, plant = random.Random(scenario.seed), Plant(scenario)
@@ -80,12 +111,16 @@ def found(options: argparse.Namespace) -> None:
     delays, first, last = [], 0, 0
     for truth, folder in ruptures(scenario, options.count):
         site, readings = read(folder)
-        raised = alerts(site, [r for r in readings if r.time_ns / 1e9 > truth["start"] - HOUR])
+        readings = [r for r in readings if r.time_ns / 1e9 > truth["start"] - HOUR / 2]
+        if options.through:
+            raised = through_twin(site, readings, options.through == "live")
+        else:
+            raised = alerts(site, readings)
         delays.append(raised[0][0] - truth["start"] if raised else float("inf"))
         pipes = [pipe for _, pipe in raised]
         first += pipes[:1] == [truth["pipe"]]
         last += pipes[-1:] == [truth["pipe"]]
-        if pipes != [truth["pipe"]] or not 0 < delays[-1] <= 3 * options.scan:
+        if pipes != [truth["pipe"]] or not 0 < delays[-1] <= max(180, 2 * options.scan):
             print(f"  {truth['pipe']} at {truth['position_m']:.0f} m: {delays[-1]:.0f} s, {pipes}")
     print(
         f"of {len(delays)}: {sum(0 < delay <= 180 for delay in delays)} within 3 min, median "
@@ -138,6 +173,7 @@ def main() -> None:
     one.add_argument("--network", choices=NETWORKS, default="line")
     one.add_argument("--effects", default="ordinary")
     one.add_argument("--scan", type=int, default=60)
+    one.add_argument("--through", choices=["replay", "live"])
     one.add_argument("--count", type=int, default=20)
     other = commands.add_parser("healthy")
     other.add_argument("folders", type=Path, nargs="+")

@@ -43,7 +43,9 @@ _HELD_APART = 0.1
 """Two sides whose pressures differ by this share would give a gross flow if they were joined."""
 _SUPPLY_FALL = 0.2
 """Up to this share, a fall at a supply that does not surge is the supply's own doing."""
+_FIRST_STEP = 0.15
 _FOLLOWS = 0.2
+"""A post that has fallen this share as far as the deepest is taken to be falling with it."""
 _NEAR = 2000.0
 _ZERO_BAND = 0.01
 
@@ -286,11 +288,15 @@ class Balance:
         return min(_GROSS * self._usual_flow(post), self._draw(post, 0.0) or math.inf)
 
     def _is_still_falling(self) -> bool:
-        """Whether it took more than one reading to get where it is."""
+        """Whether it took more than one reading to get where it is.
+
+        A slight fall before a great step may have been that of operations, and does not count.
+        """
         gauge, change = self._read[self._post]
         margin = max(change.fall / 50, 2 * self._scene.instruments.noise(gauge, change.before))
         levels = (value for _, value in self._scene.instruments.traces[gauge].after(self._start))
-        return any(change.after + margin < level < change.before - margin for level in levels)
+        highest = change.before - max(margin, _FIRST_STEP * change.fall)
+        return any(change.after + margin < level < highest for level in levels)
 
     def _starved(self) -> float:
         """The gas that deliveries here no longer get, and that ought to have packed the line."""
