@@ -35,7 +35,8 @@ class Input(IntEnum):
 
 INPUT_SCALES = np.array([0.15, 0.15, 0.08, 0.08, 0.1, 0.04, 0.08])
 """A sizeable change of each `Input`, which is the unit that it is given in."""
-_LEAST_BAND = 0.2
+# In those units, about six times the noise of a usual instrument. The map's head follows the flow.
+_BANDS = np.array([0.2, math.inf, 0.1, 0.1, 0.07, 0.15, 0.08])
 # Far beyond choke the fitted head turns negative. A running machine is taken never to expand gas.
 LEAST_HEAD = 0.01
 
@@ -82,10 +83,9 @@ class Duty:
         mach = speed / math.sqrt(zrt * gas.isentropic_exponent(p1, t1))
         logarithms = map(math.log, (mach, gas.molar_mass, p1, t1, r))
         self.inputs = np.array([self.reduced_flow, shape, *logarithms]) / INPUT_SCALES
-        self.bands = np.full(len(Input), _LEAST_BAND)
+        self.bands = _BANDS.copy()
         """How far each input may move without that being a change of duty."""
-        self.bands[Input.MAP_HEAD] = math.inf
-        self.bands[Input.FLOW] = max(_LEAST_BAND, 6 * flow_noise / INPUT_SCALES[Input.FLOW])
+        self.bands[Input.FLOW] = max(_BANDS[Input.FLOW], 6 * flow_noise / INPUT_SCALES[Input.FLOW])
 
     @staticmethod
     def is_possible(

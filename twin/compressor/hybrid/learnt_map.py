@@ -81,15 +81,16 @@ class LearntMap(Lasting):
         if (on_shape := shape.head(*place)) < duty.middle_head * _LEVELS[0]:
             return
         answer, shapes_efficiency = prediction.head, shape.efficiency(*place)
-        efficiency = believable(duty.efficiency(prediction.efficiency.lasting), shapes_efficiency)
+        corrections = hybrid.on_map(time, duty.inputs)
+        efficiency = believable(duty.efficiency(corrections[1]), shapes_efficiency)
         # The head that gives a pressure depends a little on efficiency, and the network model
         # takes that of the shape.
-        ends = duty.gas, duty.p1, duty.t1, duty.pressure(answer.lasting)
+        ends = duty.gas, duty.p1, duty.t1, duty.pressure(corrections[0])
         head, networks = (polytropic_head(*ends, each) for each in (efficiency, shapes_efficiency))
         sigma = math.hypot(math.sqrt(answer.variance), answer.value - answer.lasting)
         self.head = (
             _level(networks / on_shape),
-            sigma * duty.middle_head / duty.head(answer.lasting),
+            sigma * duty.middle_head / duty.head(corrections[0]),
         )
         if self.head[1] > _VAGUE:
             return

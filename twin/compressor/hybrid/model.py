@@ -43,7 +43,7 @@ _MACHINE = _design(
         Input.MAP_HEAD: 0.05,
     },
     seen=3,
-    unit=0.08,
+    unit=0.04,
     constant=0.1,
 )
 _LINE = _design({Input.SPEED: 0.04, Input.PRESSURE: 0.03}, seen=2, unit=0.05, constant=0.5)
