@@ -25,7 +25,8 @@ class GasCheck(Lasting):
     _since: float = kept()
     _until: float = kept()
 
-    def __init__(self) -> None:
+    def __init__(self, stated: Gas) -> None:
+        self._stated = stated
         self._composition, self._ends = {}, None
         self._since = self._until = math.inf
         self._gas: Gas | None = None
@@ -40,15 +41,22 @@ class GasCheck(Lasting):
             self._gas = offered if same else offered.with_composition(self._composition)
         self._offered, self.effect = offered, 0.0
         if offered is not self._gas and self._ends and time < self._until:
-            effect = polytropic_head(offered, *self._ends) / polytropic_head(self._gas, *self._ends)
-            if abs(effect - 1) > _JUMP:
-                self.effect = effect - 1
+            new, old = (polytropic_head(gas, *self._ends) for gas in (offered, self._gas))
+            if abs(new / old - 1) > _JUMP and not self._is_homeward(new, old):
+                self.effect = new / old - 1
                 if self._since == math.inf:
                     self._since, self._until = time, time + _UNOPPOSED
                 return self._gas
         self._gas, self._composition = offered, offered.composition
         self._since = self._until = math.inf
         return offered
+
+    def _is_homeward(self, new: float, old: float) -> bool:
+        """A jump to the site file's gas is not disputed. The machine may have been learnt on a
+        wrong analysis, and would then speak for it."""
+        assert self._ends
+        stated = polytropic_head(self._stated, *self._ends)
+        return bool(abs(new - stated) < abs(old - stated) / 2)
 
     def follow(self, duty: Duty | None, p2: float = 0.0) -> None:
         """Notes where the machine runs. While it does not, every analysis is taken."""

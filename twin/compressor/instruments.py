@@ -64,6 +64,14 @@ def has_balance(site: Site, machine: Compressor) -> bool:
     return sum(s.measures == "flow" and _node_of(site, s) in nodes for s in site.sensors) > 1
 
 
+def is_alone(site: Site, machine: Compressor, own: dict[str, list[Sensor]]) -> bool:
+    """Whether its own are the only pressure and flow sensors in its part of the network."""
+    nodes = set(_joined(site, machine.from_node, Link))
+    ids = {sensor.id for sensors in own.values() for sensor in sensors}
+    others = (s for s in site.sensors if s.measures in ("pressure", "flow") and s.id not in ids)
+    return not any(_node_of(site, sensor) in nodes for sensor in others)
+
+
 def _header(site: Site, machine: Compressor, node: str) -> frozenset[str]:
     """Where a machine's own branch, with its valves and fittings, meets others."""
     passed = {machine.id}

@@ -56,9 +56,9 @@ class HybridMachine(Lasting):
         self._site, self.link, self._map = site, link, fingerprint_of(link)
         self.observer = Observer(site, link)
         self._sensors = self.observer.sensors
-        self._hybrid, self._learnt, self._gas = Hybrid(), LearntMap(), GasCheck()
+        self._hybrid, self._learnt, self._gas = Hybrid(), LearntMap(), GasCheck(make_gas(site.gas))
         self._degradation = Degradation(site, link, self._sensors)
-        self._flow = FlowWatch(site, link, self._sensors["flow"])
+        self._flow = FlowWatch(site, link, self._sensors)
         self._plain = None if link.curves else PlainMachine(site, link)
         suction, first = (
             site.nodes[site.node_index[link.from_node]],
@@ -171,7 +171,7 @@ class HybridMachine(Lasting):
             if on_curves and seen.complete and not seen.frozen and not any(duty.doubt):
                 corrections = list(duty.corrections(seen.p2, seen.t2))
                 self._degradation.observe(seen, corrections, scan, board)
-        if seen.status == "running" and not flow_doubt:
+        if seen.status == "running" and not flow_doubt and not duty.doubt.speed:
             self._learnt.follow(scan.time, duty, self._hybrid, prediction)
         efficiency = believable(duty.efficiency(prediction.efficiency.value), duty.map_efficiency)
         head = polytropic_head(duty.gas, duty.p1, duty.t1, seen.p2 or prediction.p2, efficiency)

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from twin.compressor.duty import Doubt, Duty
-from twin.compressor.instruments import find_instruments, mass_flow
+from twin.compressor.instruments import find_instruments
+from twin.compressor.readings import Readings
 from twin.gas import Gas
 from twin.hydraulics.compression import polytropic_head
 from twin.hydraulics.machine_map import CompressorMap, fit_map, outline_map
-from twin.model import Board
+from twin.model import Board, Snapshot
 from twin.scan import Scan
 from twin.sensors.repeats import SHORTEST_FREEZE, Repeats
 from twin.site import Site
@@ -28,11 +29,9 @@ Status = Literal["running", "starting", "no_flow", "stopped", "unknown"]
 _STOPPED, _WORKING_SPEED, _NO_FLOW = 0.05, 0.7, 0.25
 # After a start the casing is cold and the recycle valve is still closing.
 _SETTLING = 300.0
-# A lost sample is bridged by the reading before it, if that is no older than this.
-_BRIDGED = 300.0
 _STUCK_REPEATS = 8
 _GIVEN = ("p1", "t1", "flow", "speed")
-# About how far a flow and a speed move unseen while their signals are frozen.
+# About how far a flow and a speed move unseen while their signals are frozen or faulty.
 _FROZEN = Doubt(flow=0.05, speed=0.04)
 # A machine with no curves is taken to be at work from this pressure ratio on.
 _WORKING_RATIO = 1.05
@@ -56,7 +55,7 @@ class Observation:
     """`duty` is there for a machine at working speed that passes gas, even if still `starting`.
 
     `p2` and `t2` are its own transmitters' readings, if they are believable. `sound` says that the
-    machine has settled and that duty and p2 are all fresh readings, fit to learn from.
+    machine has settled and that speed, flow and both pressures are fresh readings, to learn from.
     """
 
     status: Status
@@ -71,7 +70,7 @@ class Observation:
     frozen: bool = False
     """A lively speed, flow or suction signal has stood still, so the duty may be out of date."""
     complete: bool = False
-    """It is sound, and the suction temperature is not a guess for a thermometer yet to read."""
+    """It is sound, and every value is from the machine's own sensor, in good order."""
     head: float | None = None
     """As measured, also where the meter shows no flow."""
 
@@ -80,7 +79,7 @@ class Observer(Lasting):
     """Needs a machine that `can_follow` accepts."""
 
     _repeats: dict[str, Repeats] = kept()
-    _recent: dict[str, list[float]] = kept()
+    _readings: Readings = kept()
     _slow_at: float = kept()
     _standing: list[float] = kept()
     outline: Outline | None = kept()
@@ -91,16 +90,15 @@ class Observer(Lasting):
         self.outline, self._credit = None, 0
         self.curves: CompressorMap | None = None
         self.after_restore()
-        self.sensors = find_instruments(site, machine)
-        self._suction = site.node_index[machine.from_node]
-        self._link = site.link_index[machine.id]
-        suction = site.nodes[self._suction]
-        self._held_pressure = suction.pressure
-        self._usual_temperature = suction.temperature or site.gas.temperature
-        self._recent = {}
+        self._readings = Readings(site, machine)
+        self.sensors = self._readings.sensors
         self._repeats = {s.id: Repeats() for name in _GIVEN for s in self.sensors[name][:1]}
         self._slow_at = -math.inf
         self._standing = [0.0] * 4
+
+    def from_version_1(self, old: Snapshot) -> Snapshot:
+        old["readings"] = {"recent": old.pop("recent")}
+        return old
 
     def after_restore(self) -> None:
         if self._machine.curves:
@@ -118,9 +116,8 @@ class Observer(Lasting):
         return bool(machine.curves or (sensors["p1"] and sensors["p2"] and sensors["flow"]))
 
     def observe(self, scan: Scan, board: Board, gas: Gas) -> Observation:
-        speed = self._best("speed", scan, board)
-        if not self.sensors["speed"]:
-            speed = self._machine.max_speed
+        readings = self._readings
+        speed = readings.speed(scan, board)
         if speed is None or (not self._machine.curves and self._outlined(scan, board, gas, speed)):
             return Observation("unknown")
         if not (curves := self.curves) or speed > 2 * curves.rated_speed:
@@ -130,12 +127,12 @@ class Observer(Lasting):
             self._slow_at = scan.time
             turning = speed > _STOPPED * curves.rated_speed
             return Observation("starting" if turning else "stopped", speed)
-        p1, t1 = self._suction_state(scan, board)
-        flow = self._flow(scan, board, gas, p1, t1) if p1 else None
+        p1, t1 = readings.suction(scan, board)
+        flow = readings.flow(scan, board, gas, p1, t1) if p1 else None
         if not p1 or flow is None:
             return Observation("unknown", speed)
         settled = scan.time - self._slow_at > _SETTLING
-        reading, t2 = self._own("p2", scan, board), self._own("t2", scan, board)
+        reading, t2 = readings.own("p2", scan, board), readings.own("t2", scan, board)
         head = None
         if reading and reading > p1 and Duty.is_possible(curves, gas, p1, t1, 0.0, speed):
             head = polytropic_head(gas, p1, t1, reading, curves.efficiency(flow, speed))
@@ -146,15 +143,16 @@ class Observer(Lasting):
             return Observation("no_flow" if settled else "starting", speed, flow, head=head)
         if not Duty.is_possible(curves, gas, p1, t1, flow, speed):
             return Observation("unknown", speed)
-        duty = Duty(curves, gas, p1, t1, flow, speed, self._flow_noise(scan))
+        duty = Duty(curves, gas, p1, t1, flow, speed, readings.flow_noise(scan))
         p2 = reading if reading and head and not self._stuck(scan.time, reading, duty) else None
         frozen = self._frozen(scan)
-        duty.doubt = Doubt(_FROZEN.flow * ("flow" in frozen), _FROZEN.speed * ("speed" in frozen))
-        stale = self._stale(scan, board) if settled and p2 else {"p2"}
-        # A thermometer that has never read is as good as none.
-        unread = {"t1"} if "t1" in stale and self.sensors["t1"][0].id not in self._recent else set()
+        unsure = frozen | {n for n in _GIVEN if self.sensors[n] and readings.all_faulty(n, board)}
+        duty.doubt = Doubt(_FROZEN.flow * ("flow" in unsure), _FROZEN.speed * ("speed" in unsure))
+        needed = ["p1", "flow", *(name for name in ("speed", "t1") if self.sensors[name])]
+        sound = bool(settled and p2) and self.sensors["p2"][0].id not in scan.held
+        sound &= all(readings.is_fresh(name, scan, board) for name in needed if name != "t1")
+        complete = sound and all(readings.own(name, scan, board) is not None for name in needed)
         status: Status = "running" if settled else "starting"
-        sound, complete = stale <= unread, not stale
         return Observation(
             status, speed, flow, duty, p2, t2, sound, reading, bool(frozen), complete, p2 and head
         )
@@ -165,9 +163,9 @@ class Observer(Lasting):
         It needs another if it has run far off the first for longer than it ran near it, as when
         it was first seen warming up.
         """
-        p1, t1 = self._suction_state(scan, board)
-        flow = self._flow(scan, board, gas, p1, t1) if p1 else None
-        p2 = self._own("p2", scan, board)
+        p1, t1 = self._readings.suction(scan, board)
+        flow = self._readings.flow(scan, board, gas, p1, t1) if p1 else None
+        p2 = self._readings.own("p2", scan, board)
         if not (p1 and p2 and flow) or min(flow, speed) <= 0 or p2 < _WORKING_RATIO * p1:
             return False
         if outline := self.outline:
@@ -185,65 +183,6 @@ class Observer(Lasting):
         """Takes the first map on which weights were trained, over this many samples."""
         self.outline, self._credit = outline, samples
         self.after_restore()
-
-    def _own(self, quantity: str, scan: Scan, board: Board) -> float | None:
-        sensors = self.sensors[quantity]
-        if not sensors or sensors[0].id in board.faulty_sensors:
-            return None
-        return scan.values.get(sensors[0].id)
-
-    def _stale(self, scan: Scan, board: Board) -> set[str]:
-        """The quantities that have sensors of their own and no reading to learn from."""
-        stale = {n for n in _GIVEN if self._own(n, scan, board) is None}
-        stale -= {name for name in ("t1", "speed") if not self.sensors[name]}
-        return stale | ({"p2"} if self.sensors["p2"][0].id in scan.held else set())
-
-    def _flow_noise(self, scan: Scan) -> float:
-        for meter in self.sensors["flow"]:
-            if value := scan.values.get(meter.id):
-                return meter.noise(value) / abs(value)
-        return 0.0
-
-    def _reading(self, sensor: str, scan: Scan, board: Board) -> float | None:
-        if sensor in board.faulty_sensors:
-            return None
-        if (value := scan.values.get(sensor)) is not None:
-            self._recent[sensor] = [scan.time, value]
-            return value
-        then, value = self._recent.get(sensor, (-math.inf, 0.0))
-        return value if scan.time - then <= _BRIDGED else None
-
-    def _best(self, quantity: str, scan: Scan, board: Board) -> float | None:
-        for sensor in self.sensors[quantity]:
-            if (value := self._reading(sensor.id, scan, board)) is not None:
-                return value
-        return None
-
-    def _ask_network(self, quantity: str, board: Board) -> bool:
-        """A merely silent sensor gives no reason to think that the network model knows better."""
-        return all(sensor.id in board.faulty_sensors for sensor in self.sensors[quantity])
-
-    def _suction_state(self, scan: Scan, board: Board) -> tuple[float | None, float]:
-        p1, t1 = self._best("p1", scan, board), self._best("t1", scan, board)
-        if p1 is None and self._ask_network("p1", board):
-            p1 = self._held_pressure if not self.sensors["p1"] else None
-            if board.network:
-                p1 = float(board.network.state.pressure[self._suction])
-        if t1 is None and board.network and self._ask_network("t1", board):
-            t1 = float(board.network.state.temperature[self._suction])
-        if t1 is None:
-            known = [self._recent[s.id] for s in self.sensors["t1"] if s.id in self._recent]
-            t1 = max(known)[1] if known else self._usual_temperature
-        return p1, t1
-
-    def _flow(self, scan: Scan, board: Board, gas: Gas, p1: float, t1: float) -> float | None:
-        density = gas.density(p1, t1)
-        for meter in self.sensors["flow"]:
-            if (value := self._reading(meter.id, scan, board)) is not None:
-                return mass_flow(meter, value, gas, density) / density
-        if board.network and self._ask_network("flow", board):
-            return float(board.network.state.flow[self._link]) / density
-        return None
 
     def _frozen(self, scan: Scan) -> set[str]:
         for sensor, repeats in self._repeats.items():

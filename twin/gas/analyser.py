@@ -20,6 +20,7 @@ _SUM_TOLERANCE = 0.05
 _HEAVIEST = 1.3
 # A change of over this share of the gas between two analyses, hydrogen apart, is more often a peak
 # taken for another than a new gas. It is believed once it has stood for so many seconds.
+# A leap toward the gas of the site file is believed at once.
 _LEAP, _PROVEN = 0.15, 3 * 3600.0
 # How closely some blend must have the gravity and the heating value that are read.
 _MISFIT = 0.01
@@ -88,7 +89,13 @@ class Analyser(Lasting):
         since = now if self.doubted_since is None else self.doubted_since
         self.doubt = self.doubt or self._implausible(shares)
         recent = since - self.sampled < _LONGEST_GAP and now - since < _PROVEN
-        if not self.doubt and recent and (leap := _apart(shares, self.shares)) > _LEAP:
+        homeward = _apart(shares, self._stated) < _apart(self.shares, self._stated)
+        if (
+            not self.doubt
+            and recent
+            and not homeward
+            and (leap := _apart(shares, self.shares)) > _LEAP
+        ):
             self.doubt = f"{leap:.0%} of the gas changed from one analysis to the next"
         if self.doubt:
             self.doubted_since = since

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from twin.compressor.health.meter import MeterWatch
 from twin.compressor.health.surge import SurgeWatch, place_on_map
+from twin.compressor.instruments import is_alone
 from twin.compressor.observer import Observation
 from twin.hydraulics.machine_map import fit_map
 from twin.model import Board
@@ -23,8 +24,9 @@ class FlowWatch(Lasting):
     _meter: MeterWatch = kept()
     _source: str = kept()
 
-    def __init__(self, site: Site, machine: Compressor, meters: list[Sensor]) -> None:
-        self._meters, self._source = meters, ""
+    def __init__(self, site: Site, machine: Compressor, sensors: dict[str, list[Sensor]]) -> None:
+        self._meters, self._source = sensors["flow"], ""
+        self._alone = is_alone(site, machine, sensors)
         self._curves = fit_map(machine.curves) if machine.curves else None
         self._surge = SurgeWatch(site, machine, self._curves) if self._curves else None
         self._meter = MeterWatch(machine.id)
@@ -66,7 +68,7 @@ class FlowWatch(Lasting):
             return
         if all(meter.id in board.faulty_sensors for meter in self._meters):
             self._source = "the network estimate"
-            if seen.duty and not self.erratic:
+            if seen.duty and not self.erratic and not (self._alone and self._meters):
                 surge.observe(flow, speed, 0.02)
             else:
                 # An estimate of no flow is most likely the echo of the failed meter.
