@@ -39,6 +39,8 @@ _SLOPE_LIFE = 125 * _DAY
 _TAILS = 3.0
 # The share of its expected effect by which a change of duty may miss at first.
 _UNSETTLED = 0.1
+# The share of a jump's variance that is left open between the two quicker levels.
+_LASTING, _EITHER = 0.2, np.array([[1, -1], [-1, 1]])
 _FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-5
 # The noise follows the last 15 or so misses. Misses that keep their sign raise the levels'
 # variance over that of the noise, within these bounds of its logarithm.
@@ -190,6 +192,9 @@ class Learner(Lasting):
         covariance[_QUICK, _QUICK] += share * wild
         self._spread[_QUICK] += share * wild
         kernels.correct(state, covariance, self._spread, miss, variance + wild)
+        if wild:
+            # The jump may yet prove to last, and so belong to the next level.
+            covariance[_QUICK:-1, _QUICK:-1] += _LASTING * share * wild * _EITHER
 
         self._samples += 1
         gain = max(_NOISE_GAIN, 1 / (self._samples + _TAILS))

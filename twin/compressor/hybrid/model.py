@@ -52,7 +52,7 @@ HEAD, LINE, EFFICIENCY = range(3)
 _WITNESSES = HEAD, LINE
 _FROM_FLOW = [Input.FLOW, Input.MAP_HEAD]
 # About what each learner's answer moves by with ln(flow), ln(speed) and an error of the gas.
-_SENSITIVITIES = np.array([(0.7, 1.6, 1), (0, 0.5, 0), (0.3, 0.3, 1)])
+_SENSITIVITIES = np.array([(0.7, 1.6, 1), (0, 0, 0), (0.3, 0.3, 1)])
 
 # In input scales beyond the reach: where it says that it extrapolates, and where it stops doing so.
 _FAMILIAR, _FARTHEST = 1.0, 2.0
@@ -64,6 +64,9 @@ _NEW_GROUND[[Input.FLOW, Input.SPEED, Input.PRESSURE]] = 0.01, 0.025, 0.025
 _EDGE, _DOUBT_BY_EXCESS, _MOST_DOUBT = 0.05, 3.0, 0.3
 # How closely a map that is taught, not measured, is followed.
 _TAUGHT = 0.003
+# Two misses of one sign show the filters lagging. This share of the smaller is added to the next
+# prediction.
+_LAG = 0.5
 # An old belief is asked this often in a blind stretch. Misses closer together say the same.
 _ASKED = 12
 # A failing transmitter is caught some time after it began to mislead. This far back is trusted.
@@ -92,6 +95,7 @@ class _Verdict(NamedTuple):
     head: Answer
     point: Point
     doubts: list[float]
+    lag: float
 
 
 class Prediction(NamedTuple):
@@ -121,6 +125,7 @@ class Hybrid(Lasting):
     _record: Record = kept()
     _origin: float = kept()
     _steps: list[float] = kept()
+    _misses: list[float] = kept()
     _blind: list[list[Belief]] = kept()
     _asked_at: list[float] = kept()
     _safe: list[list[Belief]] = kept()
@@ -130,7 +135,7 @@ class Hybrid(Lasting):
         self.reach, self._record = Reach(), Record(len(_WITNESSES))
         # The first ln p₂, from which the line counts.
         self._origin = 0.0
-        self._steps = []
+        self._steps, self._misses = [], [0.0, 0.0]
         self._blind = [[] for _ in HORIZONS]
         self._asked_at = [0.0] * len(HORIZONS)
         self._safe = []
@@ -180,6 +185,7 @@ class Hybrid(Lasting):
         measured, step = math.log(p2), 0.0
         if self._origin:
             self._keep_record(time, duty, verdict, measured)
+            self._misses = [self._misses[1], measured - verdict.opinions[-1].value + verdict.lag]
             self._steps = [*self._steps[-2:], abs(time - self.learners[HEAD].belief.time)]
             step = min(self._steps)
         self._origin = self._origin or measured
@@ -200,7 +206,7 @@ class Hybrid(Lasting):
         if len(self._safe) == 2:
             for index in range(EFFICIENCY if efficiency_only else HEAD, len(self.learners)):
                 self.learners[index].go_back_to(self._safe[0][index])
-            self._safe = [self._beliefs()]
+            self._safe, self._misses = [self._beliefs()], [0.0, 0.0]
 
     def _beliefs(self) -> list[Belief]:
         return [learner.belief for learner in self.learners]
@@ -235,7 +241,8 @@ class Hybrid(Lasting):
         self, time: float, duty: Duty, point: Point, doubts: list[float], beliefs: list[Belief]
     ) -> _Verdict:
         head, line = (self.learners[i].answer(time, point, beliefs[i]) for i in _WITNESSES)
-        *factors, width = self._record.factors(self._horizon(abs(time - beliefs[HEAD].time)))
+        horizon = self._horizon(abs(time - beliefs[HEAD].time))
+        *factors, width = self._record.factors(horizon)
 
         def opinion(index: int, value: float, variance: float, unit: float) -> _Opinion:
             own = variance * factors[index] ** 2
@@ -250,10 +257,11 @@ class Hybrid(Lasting):
         share = 1 / (1 + (other.sigma / one.sigma) ** 4) if self._origin else 0.0
         gap = other.value - one.value
         variance = (1 - share) * (one.sigma**2 + share * gap**2) + share * other.sigma**2
-        value = max(one.value + share * gap, math.log(duty.pressure(duty.least)))
+        lag = 0.0 if horizon else _LAG * sorted([0.0, *self._misses])[1]
+        value = max(one.value + share * gap + lag, math.log(duty.pressure(duty.least)))
         both = _Opinion(value, math.sqrt(variance), 1.0, 1.0)
         head = head._replace(variance=(one.sigma / slope) ** 2)
-        return _Verdict([one, other, both], width * both.sigma, head, point, doubts)
+        return _Verdict([one, other, both], width * both.sigma, head, point, doubts, lag)
 
     def _keep_record(self, time: float, duty: Duty, now: _Verdict, measured: float) -> None:
         """Scores the present beliefs, and those of each rehearsed blind stretch."""

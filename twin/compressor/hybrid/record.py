@@ -55,7 +55,13 @@ class Record(Lasting):
         """Each witness's root mean square, and the quantile of the last column."""
         if not (count := len(misses)):
             return self._first
-        capped, rank = np.minimum(misses[:, :-1], _WILDEST), int(COVERAGE * count)
-        figures = [math.sqrt(column @ column / count) for column in capped.T]
+        *witnesses, both = np.minimum(misses, _WILDEST).T
+        figures = [math.sqrt(column @ column / count) for column in witnesses]
+        # Of n independent misses, a new one is within the kth with a chance of k/(n + 1). Misses
+        # that follow one another count as fewer.
+        both = both - both.sum() / count
+        likeness = min(max(both[1:] @ both[:-1] / (both @ both + _LEAST), 0.0), 0.99)
+        independent = count * (1 - likeness) / (1 + likeness)
+        rank = min(int(COVERAGE * count * (1 + 1 / independent)), count - 1)
         figures.append(np.partition(misses[:, -1], rank).item(rank))
         return [max(figure, _LEAST) for figure in figures]
