@@ -76,6 +76,13 @@ def test_backtest_writes_every_running_row_and_draws(files, tmp_path):
     overall = report["overall"]
     assert overall["hybrid_pa"] == pytest.approx(np.mean(errors), rel=1e-5)
     assert max(overall["hybrid_pa"], overall["frozen_pa"]) < overall["physics_pa"] / 4
+    blind = overall["blind"]["24h"]
+    misses = [
+        float(r["hybrid_24h_pa"]) - float(r["measured_pa"]) for r in rows if r["scored"] == "1"
+    ]
+    assert blind["hybrid_pa"] == pytest.approx(np.abs(misses).mean(), rel=1e-5)
+    assert blind["hybrid_pa"] < min(blind["held_pa"], blind["ridge_pa"])
+    assert overall["blind"]["7d"]["scored"] == 0
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
@@ -116,6 +123,17 @@ def test_the_twin_starts_from_trained_weights(trained):
     assert (
         abs(row["hybrid_pa"] - row["measured_pa"]) < abs(row["physics_pa"] - row["measured_pa"]) / 3
     )
+
+
+def test_advice_is_on_the_trained_map(files, trained):
+    def speed(folder):
+        flags = "--flow", "250 kg/s", "--discharge-pressure", "68 bara", "--data-dir", folder
+        (station,) = run("optimize", files[0], *flags, "--json")["stations"]
+        return station["learnt"], station["advised"]["machines"]["C"]["speed_rpm"]
+
+    (on, slower), (off, makers) = speed(trained.parents[1]), speed(trained / "none")
+    assert (on, off) == (["C"], [])
+    assert slower / makers == pytest.approx(1.04, abs=0.02)
 
 
 def test_weights_trained_since_the_checkpoint_are_taken_up(trained):

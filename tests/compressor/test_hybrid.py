@@ -68,6 +68,14 @@ def test_backtest_predicts_as_the_live_model_does(scans):
     assert predict_history(SITE, scans[:50])["C"]["hybrid"].tolist() == live
 
 
+def test_backtest_is_blind_as_a_twin_without_its_transmitters_is(scans):
+    follower = Follower(SITE)
+    follower.run(scans[:96])
+    live = follower.run(altered(scan, p2=None, t2=None) for scan in scans[96:120])
+    blind = predict_history(SITE, scans[:120])["C"]["hybrid_24h"][96:]
+    assert blind.tolist() == [rows["C"]["discharge_pa"] for rows in live]
+
+
 def test_restoring_at_every_scan_changes_nothing():
     site = rig_site(300, witnesses=1)
     steady, restarted = Follower(site), Follower(site)

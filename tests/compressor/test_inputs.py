@@ -7,6 +7,7 @@ from benchmarks.compressor_rig import DAY, HOUR, Follower, Rig, rig_site
 from twin import Scan, load_site, read_scans
 from twin.gas import make_gas
 from twin.hydraulics.compression import compress, polytropic_head
+from twin.hydraulics.supplies import Supplies
 
 SITE = rig_site(900)
 SCANS = list(Rig(SITE, swing=0.05).scans(40 * HOUR))
@@ -31,6 +32,45 @@ def test_a_jump_of_the_analysis_is_believed_only_if_the_discharge_bears_it_out(r
     rows = [rows["C"] for rows in follower.run(scans)]
     assert [row["gas_in_doubt"] for row in rows] == [True] + [not real] * 39
     assert np.mean([abs(row["hybrid_pa"] - row["measured_pa"]) for row in rows[1:]]) < 0.15e5
+    assert not follower.raised
+
+
+def test_after_a_start_on_a_stale_analysis_the_usual_gas_is_taken_at_once():
+    follower = Follower(SITE)
+    follower.board.gas = HEAVIER
+    follower.run(SCANS[:20])
+    follower.board.gas = USUAL
+    assert not follower.step(SCANS[20])["C"]["gas_in_doubt"]
+
+
+@pytest.mark.parametrize("blamed", ["p1", "flow", "speed"])
+def test_a_machine_on_its_own_goes_on_when_an_input_is_wrongly_blamed(blamed):
+    follower = Follower(SITE)
+    follower.run(SCANS[:100])
+    follower.board.faulty_sensors = {blamed}
+    rows = [rows["C"] for rows in follower.run(SCANS[100:-1])]
+    assert np.mean([abs(row["hybrid_pa"] - row["measured_pa"]) for row in rows]) < 0.15e5
+    dead = Scan(SCANS[-1].time, SCANS[-1].values | {blamed: SCANS[-1].values[blamed] / 100})
+    assert follower.step(dead)["C"]["status"] == "unknown"
+    assert not follower.raised
+
+
+def test_a_real_machine_blind_every_other_day_beats_the_held_reading(reference):
+    """Days 12 to 19 of P-75, with the chromatograph's jump of 6 March."""
+    folder = reference("compressor-p75")
+    site = load_site(folder / "site.toml")
+    follower, supplies, held, rows = Follower(site), Supplies(site), 0.0, []
+    scans = list(read_scans(folder / "history.csv", site))
+    for scan in (s for s in scans if 12 <= (s.time - scans[0].time) / DAY < 20):
+        blind = (scan.time - scans[0].time) // DAY % 2
+        values = {k: v for k, v in scan.values.items() if not (blind and k in ("pd", "Td"))}
+        supplies.step(scan, follower.board)
+        row = follower.step(Scan(scan.time, values))["C"]
+        if row["status"] == "running" and (truth := scan.values.get("pd")):
+            held = held if blind else truth
+            rows += [(row["discharge_pa"] - truth, held - truth)] * int(blind)
+    soft, holding = np.abs(rows).mean(0)
+    assert soft < min(holding, 0.15e5)
     assert not follower.raised
 
 

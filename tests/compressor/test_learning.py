@@ -144,6 +144,15 @@ def test_a_discharge_held_from_downstream_is_known_better_than_the_map_can_tell(
     assert np.mean(errors[96:]) < 0.08e5
 
 
+def test_a_step_of_the_discharge_is_followed_within_a_few_scans():
+    follower, errors = Follower(SITE), []
+    for number, scan in enumerate(scans_at([1.0] * 110, noise=0.1)):
+        p2 = scan.values["p2"] + 1e5 * (number >= 100)
+        row = follower.step(Scan(START + 450 * number, scan.values | {"p2": p2}))["C"]
+        errors.append(abs(row["hybrid_pa"] - p2))
+    assert np.mean(errors[104:]) < 0.1e5
+
+
 def test_blind_the_interval_holds_about_nine_in_ten():
     held = []
     for seed in range(2):

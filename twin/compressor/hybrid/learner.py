@@ -37,6 +37,8 @@ _QUICK = -len(_LEVELS)
 _SLOPE_LIFE = 125 * _DAY
 # Misses follow Student's t with this many degrees of freedom: plant data has wild points.
 _TAILS = 3.0
+# In standard deviations: a miss counts for no more than this in judging runs of one sign.
+_LARGE = 1.5
 # The share of its expected effect by which a change of duty may miss at first.
 _UNSETTLED = 0.1
 # The share of a jump's variance that is left open between the two quicker levels.
@@ -189,19 +191,22 @@ class Learner(Lasting):
         quick = wander * size**2 * -math.expm1(-2 * step / life)
         share = quick / (quick + noise)
         wild = variance * max(squared - 1, 0.0) / (_TAILS + 1)
-        covariance[_QUICK, _QUICK] += share * wild
-        self._spread[_QUICK] += share * wild
+        # Noise does not leap the same way twice in a row.
+        again = squared > _LARGE**2 and math.copysign(1, miss) * self._last_miss >= _LARGE
+        jump = wild if again else share * wild
+        covariance[_QUICK, _QUICK] += jump
+        self._spread[_QUICK] += jump
         kernels.correct(state, covariance, self._spread, miss, variance + wild)
         if wild:
             # The jump may yet prove to last, and so belong to the next level.
-            covariance[_QUICK:-1, _QUICK:-1] += _LASTING * share * wild * _EITHER
+            covariance[_QUICK:-1, _QUICK:-1] += _LASTING * jump * _EITHER
 
         self._samples += 1
         gain = max(_NOISE_GAIN, 1 / (self._samples + _TAILS))
         # A sample whose inputs are in doubt says that much less of the noise.
         heed = 1 - doubt / variance
         noise *= 1 + heed * gain * ((_TAILS + 1) * squared / (_TAILS + squared) - 1)
-        scaled = heed * math.copysign(min(math.sqrt(squared), 1.5), miss)
+        scaled = heed * math.copysign(min(math.sqrt(squared), _LARGE), miss)
         moved = balance + _BALANCE_GAIN * scaled * self._last_miss
         moved = min(max(moved, _BALANCES[0]), _BALANCES[1])
         noise = max(noise * math.exp(share * (balance - moved)), _LEAST_NOISE**2)
