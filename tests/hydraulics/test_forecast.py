@@ -93,7 +93,7 @@ def test_a_forecast_ends_where_pressure_runs_out():
 )
 def test_a_change_sets_its_input(text, name, index, value):
     network = start()
-    (change,) = read_changes(SITE, network.state.gas, [text], network.inputs)
+    (change,) = read_changes(SITE, network.state, [text], network.inputs)
     change.apply(network.inputs)
     assert getattr(network.inputs, name)[index] == pytest.approx(value)
 

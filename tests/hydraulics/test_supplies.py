@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.hydraulics.networks import NATURAL_GAS, REAL, held, link, network, pipe, takes
+from twin import load_site
 from twin.gas import make_gas
 from twin.hydraulics import Hydraulics
 from twin.hydraulics.metering import Metering
@@ -184,3 +185,17 @@ def test_thermometers_give_the_ground_and_the_air():
     inputs = Hydraulics(site).inputs()
     Metering(site).drive(inputs, {"G": 280.0, "G2": 282.0, "A": 300.0}, make_gas(REAL))
     assert inputs.ambient.tolist() == [280, 282, 300, 300]
+
+
+def test_a_volume_in_the_site_file_is_of_the_gas_of_its_node(tmp_path):
+    (tmp_path / "site.toml").write_text(
+        """format = 1
+        name = "blend"
+        gas = { specific_gravity = 0.6 }
+        node = [
+            { id = "a", pressure = "60 bara" },
+            { id = "b", offtake = "-10 Sm3/s", composition = { hydrogen = 100 } },
+        ]
+        short_pipe = [{ id = "J", from = "b", to = "a" }]"""
+    )
+    assert load_site(tmp_path / "site.toml").nodes[1].offtake == pytest.approx(-0.852, rel=1e-3)

@@ -120,7 +120,7 @@ def look_ahead(
         estimator.site, estimator.gas, cells=_cells(site, network), components=tracked
     )
     state, inputs = solver.adopt(network.state, network.inputs)
-    waiting = read_changes(site, estimator.gas, changes, inputs, solver.components)
+    waiting = read_changes(site, state, changes, inputs)
     if late := [change.text for change in waiting if change.time >= horizon]:
         raise InputError(f"change {late[0]!r} comes after the horizon, {show_duration(horizon)}")
     run = Run(solver.use_maps(estimator.maps), state, inputs)

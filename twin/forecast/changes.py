@@ -10,7 +10,7 @@ from typing import get_args
 
 from twin.errors import InputError, Problem
 from twin.gas import Gas
-from twin.hydraulics import Inputs, Leak
+from twin.hydraulics import Inputs, Leak, State
 from twin.hydraulics.records import run_by
 from twin.names import Names, did_you_mean
 from twin.site import Compressor, Link, Pipe, Site
@@ -61,11 +61,9 @@ def _component(found: re.Match[str]) -> str:
     return re.sub("[ -]", "_", found["component"].lower())
 
 
-def read_changes(
-    site: Site, gas: Gas, texts: Sequence[str], inputs: Inputs, components: Sequence[str] = ()
-) -> list[Change]:
+def read_changes(site: Site, state: State, texts: Sequence[str], inputs: Inputs) -> list[Change]:
     """The changes in order of time. They are tried on a copy of `inputs`, to find every fault."""
-    reader, trial = _Reader(site, gas, components), inputs.copy()
+    reader, trial = _Reader(site, state), inputs.copy()
     changes, problems = [], []
     for text in texts:
         try:
@@ -84,8 +82,9 @@ def read_changes(
 
 
 class _Reader:
-    def __init__(self, site: Site, gas: Gas, components: Sequence[str]) -> None:
-        self._site, self._gas, self._components = site, gas, components
+    def __init__(self, site: Site, state: State) -> None:
+        self._site, self._gas, self._gas_at = site, state.gas, state.gas_at
+        self._components = state.contents.blends.components if state.contents else ()
         self._assets = [*site.node_index, *site.link_index]
         self._names = Names(self._assets)
 
@@ -120,8 +119,11 @@ class _Reader:
             inputs.pressure[index] = self._changed(inputs.pressure[index], what, "pressure")
 
         def change_flow(inputs: Inputs) -> None:
-            sign = -1.0 if (node.offtake or 0.0) < 0 else 1.0
-            inputs.offtake[index] = sign * self._changed(sign * inputs.offtake[index], what, "flow")
+            sign = -1.0 if node.supplies else 1.0
+            gas = self._gas_at(index)
+            inputs.offtake[index] = sign * self._changed(
+                sign * inputs.offtake[index], what, "flow", gas
+            )
 
         if _OFF.fullmatch(what):
             return stop
@@ -178,7 +180,7 @@ class _Reader:
         verbs += [_SETTINGS[setting][1]] if setting else []
         raise _try(self._site, link.id, *verbs, *["leaks 5 kg/s"] * isinstance(link, Pipe))
 
-    def _changed(self, present: float, what: str, dimension: str) -> float:
+    def _changed(self, present: float, what: str, dimension: str, gas: Gas | None = None) -> float:
         """`present` after "to X", "+X" or "-X", where X may be a percentage of `present`."""
         value = _VALUE.fullmatch(what)
         assert value
@@ -193,14 +195,14 @@ class _Reader:
             result = present * (1 + sign * to_si(amount, "fraction"))
         elif sign:
             step = "pressure_difference" if dimension == "pressure" else dimension
-            result = present + sign * self._amount(amount, step)
+            result = present + sign * self._amount(amount, step, gas)
         else:
-            result = self._amount(amount, dimension)
+            result = self._amount(amount, dimension, gas)
         if result < min(present, 0.0) or (result == 0 and dimension == "pressure"):
             raise ValueError("that would take it below zero")
         return result
 
-    def _amount(self, text: str, dimension: str) -> float:
+    def _amount(self, text: str, dimension: str, gas: Gas | None = None) -> float:
         if not dimension:
             if not re.fullmatch(r"\d{1,3}(\.\d*)?|\.\d+", text):
                 raise ValueError(f"{text!r} is not a pressure ratio, such as 1.3")
@@ -208,7 +210,7 @@ class _Reader:
         if dimension != "flow":
             return to_si(text, dimension, self._site.atmosphere)
         number, unit = self._site.quantity(text, "mass_flow", "standard_flow", "energy_flow")
-        return unit.to_si(number) * self._gas.kilograms_per(unit.dimension)
+        return unit.to_si(number) * (gas or self._gas).kilograms_per(unit.dimension)
 
 
 def _check_setting(link: Link, value: float) -> None:

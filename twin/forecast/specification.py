@@ -14,7 +14,7 @@ from twin.hydraulics import State
 from twin.site import Site
 
 # By quantity: its name in a sentence, and the quantity whose unit it is shown in.
-_WORDS = {
+WORDS = {
     "specific_gravity": ("specific gravity", "specific_gravity"),
     "heating_value": ("heating value", "heating_value"),
     "wobbe_index": ("Wobbe index", "heating_value"),
@@ -49,7 +49,7 @@ class OffSpecification(NamedTuple):
 
 def in_words(site: Site, found: dict[str, Any]) -> str:
     """An entry of `off_specification`, as "hydrogen of 8 mol%, above the limit of 2 mol%"."""
-    name, unit = next(_WORDS[key] for key, field in FIELDS.items() if field == found["quantity"])
+    name, unit = next(WORDS[key] for key, field in FIELDS.items() if field == found["quantity"])
     extreme, level = (show(site, unit, found[key]) for key in ("extreme", "level"))
     beyond = "below" if found["limit"] == "low" else "above"
     return f"{name} of {extreme}, {beyond} the limit of {level}"

@@ -11,6 +11,7 @@ from layers.application.page.layout import lay_out
 from layers.application.site_access import Json
 from twin.display import display_units, post_unit, reading_unit, show_milepost
 from twin.forecast.limits import pressure_limits
+from twin.gas import make_gas
 from twin.hydraulics.machine_map import fit_map
 from twin.site import Site
 from twin.site.compressor import Compressor
@@ -70,7 +71,19 @@ def units_of(site: Site) -> Units:
         for unit, least in display_units(site, quantity):
             smaller = {"least": least, "smaller": units[quantity]} if quantity in units else {}
             units[quantity] = _unit(unit) | smaller
+            if quantity in ("flow", "gas"):
+                units[quantity] |= _gas_behind(site, unit)
     return Units(timezone=site.timezone, units=units)
+
+
+def _gas_behind(site: Site, unit: Unit) -> Json:
+    """What the page needs to correct a unit of volume or energy for another gas than the site's."""
+    gas = make_gas(site.gas)
+    if unit.dimension.startswith("mass"):
+        return {}
+    heat = gas.higher_heating_value * gas.standard_density
+    energy = {"heating_value": heat} if unit.dimension.startswith("energy") else {}
+    return {"gravity": gas.specific_gravity, **energy}
 
 
 def _unit(unit: Unit) -> Json:

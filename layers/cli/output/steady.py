@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from layers.cli.common import note, print_table
-from twin.display import show
+from twin.display import display_unit, show
 from twin.files.networks.imported import some
+from twin.forecast.specification import WORDS
 from twin.hydraulics import State
 from twin.hydraulics.valves import choked_valves
 from twin.maop import Peaks
@@ -37,7 +40,9 @@ def outside_limits(site: Site, state: State) -> dict[str, str]:
 
 def print_state(site: Site, state: State) -> None:
     outside = outside_limits(site, state)
-    nodes = zip(site.nodes, state.pressure, state.temperature, state.offtake, strict=True)
+    per_flow, per_gas = _as_site_gas(site, state, "flow"), _as_site_gas(site, state, "gas")
+    offtakes = state.offtake * per_flow[: len(site.nodes)]
+    nodes = zip(site.nodes, state.pressure, state.temperature, offtakes, strict=True)
     print_table(
         "Nodes",
         ["node", "pressure", "temperature", "offtake", ""],
@@ -58,11 +63,40 @@ def print_state(site: Site, state: State) -> None:
         ["link", "kind", "from", "to", "flow"],
         [
             [link.id, link.kind, link.from_node, link.to_node, _flow(site, flow)]
-            for link, flow in zip(site.links, state.flow, strict=True)
+            for link, flow in zip(
+                site.links, state.flow * per_flow[state.grid.from_node], strict=True
+            )
         ],
     )
-    print(f"\nLinepack: {show(site, 'gas', state.linepack.sum())}")
+    linepack = state.linepack.sum()
+    if state.contents:
+        linepack = (state.grid.volume * state.density) @ per_gas
+        _print_quality(site, state)
+    print(f"\nLinepack: {show(site, 'gas', linepack)}")
     print_warnings(site, state)
+
+
+def _print_quality(site: Site, state: State) -> None:
+    columns = [(getattr(state.quality, name), unit) for name, (_, unit) in WORDS.items()]
+    print()
+    print_table(
+        "Gas",
+        ["node", *(words for words, _ in WORDS.values())],
+        [
+            [node.id, *(show(site, unit, round(values[index], 9)) for values, unit in columns)]
+            for index, node in enumerate(site.nodes)
+        ],
+    )
+
+
+def _as_site_gas(site: Site, state: State, quantity: str) -> np.ndarray:
+    """By point: the kg of the site's gas with the volume, or energy, of a kg of the gas there."""
+    dimension, quality = display_unit(site, quantity).dimension, state.quality
+    if dimension.startswith("energy"):
+        return quality.higher_heating_value / state.gas.higher_heating_value
+    if dimension.startswith("standard"):
+        return state.gas.standard_density / quality.standard_density
+    return np.ones(state.grid.points)
 
 
 def print_warnings(site: Site, state: State) -> None:

@@ -134,6 +134,11 @@ def _validate_entries(
     for entry in entries:
         kind, attribute = repeated_tables()[entry.table]
         element = _validate(kind, entry.values, entry.path, context, faults)
+        if context and isinstance(element, Node) and element.composition and element.offtake:
+            own = partial(_kilograms_per, GasSpec(composition=element.composition))
+            element = _validate(
+                kind, entry.values, entry.path, replace(context, kilograms_per=own), faults
+            )
         if element is None or not entry.sound or (left_out and entry.name("at") in left_out):
             entry.sound = False
             element = Node.model_construct(id=entry.name()) if kind is Node else None

@@ -4,7 +4,7 @@ import { compressorFacts } from "./compressors.js";
 import { html, render } from "./dom.js";
 import { duration, interval, percent, quantity, stateWord, words } from "./format.js";
 import { choice, facts, note } from "./parts.js";
-import { qualityFacts } from "./quality.js";
+import { asSiteGas, linkFlow, linkGas, nodeOfftake, qualityFacts } from "./quality.js";
 import { address, assetLink } from "./route.js";
 import { limitsOf, sensorStatus } from "./sensors.js";
 import { ROLE_NAMES } from "./symbols.js";
@@ -65,7 +65,7 @@ function describeNode(site, node) {
       ["Standard deviation", sigma],
       ["Limits", limitsOf(node.low_pa, node.high_pa, pressure)],
       ["Temperature", quantity(row.temperature_k, temperature, 3)],
-      [row.offtake_kg_s < 0 ? "Supply" : "Offtake", row.offtake_kg_s && quantity(Math.abs(row.offtake_kg_s), flow)],
+      [row.offtake_kg_s < 0 ? "Supply" : "Offtake", row.offtake_kg_s && quantity(Math.abs(nodeOfftake(site, node)), flow)],
       ...qualityFacts(site, row),
       ["Age of its analysis", row.analysis_age_s != null && duration(row.analysis_age_s)],
       ["Post", node.post],
@@ -83,8 +83,8 @@ function describeLink(site, link) {
       ["From, to", [assetLink(site, link.from), " → ", assetLink(site, link.to)]],
       ["Size", size],
       ["MAOP", quantity(link.maop_pa, site.units.pressure)],
-      ["Flow", quantity(row.flow_kg_s, site.units.flow)],
-      ["Linepack", size && quantity(row.linepack_kg, site.units.gas)],
+      ["Flow", quantity(linkFlow(site, link), site.units.flow)],
+      ["Linepack", size && quantity(linkGas(site, link), site.units.gas)],
       ["Wall friction, of design", size && percent(row.friction_scale)],
       ["Deposit", quantity(site.row("deposit", link.id).mass_kg, site.units.mass, 3)],
       ["Heat removed", quantity(site.row("cooler", link.id).duty_w, site.units.power)],
@@ -100,7 +100,7 @@ function describeSensor(site, sensor) {
     facts: [
       ["At", sensor.at && sensor.at !== sensor.id && assetLink(site, sensor.at)],
       ["Measured", sensor.measures === "status" ? stateWord(reading.value, site.link.get(sensor.at)) : quantity(reading.value, sensor.unit)],
-      ["Gives a flow of", quantity(site.row("estimate", sensor.id).flow_kg_s, site.units.flow)],
+      ["Gives a flow of", quantity(asSiteGas(site, site.row("estimate", sensor.id).flow_kg_s, site.units.flow, site.link.get(sensor.at)?.from ?? sensor.at), site.units.flow)],
       ["Modelled", quantity(site.row("estimate", sensor.id).modelled, sensor.unit)],
       ["Limits", limitsOf(sensor.low, sensor.high, sensor.unit)],
       ["Status", sensorStatus(site, sensor)],

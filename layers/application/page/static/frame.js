@@ -2,6 +2,7 @@
 
 import { svg } from "./dom.js";
 import { fromSi, number } from "./format.js";
+import { linkFlow } from "./quality.js";
 import { bounds, moved, path } from "./geometry.js";
 import { ABOVE, BELOW, CORNERS, LabelSpace, line } from "./labels.js";
 import { drawTroubles } from "./troubles.js";
@@ -39,7 +40,7 @@ export class Frame {
   }
 
   #flow(link) {
-    return this.site.row("link", link.id).flow_kg_s;
+    return linkFlow(this.site, link);
   }
 
   #isStill(link) {

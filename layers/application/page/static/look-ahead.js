@@ -94,7 +94,7 @@ export class LookAheadView {
     const field = off?.quantity ?? "heating_value_j_m3";
     const [name, unit] = QUALITIES[field];
     this.#quality.element.hidden = !nodes[id][field];
-    if (nodes[id][field]) this.#draw(this.#quality, `${name} at ${id}`, nodes[id][field], this.site.units[unit], [off?.level]);
+    if (nodes[id][field]) this.#draw(this.#quality, `${name} at ${id}`, nodes[id][field], this.site.units[unit], off?.limit === "high" ? [null, off.level] : [off?.level]);
   }
 
   #drawPressure() {

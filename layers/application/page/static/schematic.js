@@ -2,6 +2,7 @@
 
 import { html, render, svg } from "./dom.js";
 import { quantity, unitName } from "./format.js";
+import { linkGas, nodeOfftake } from "./quality.js";
 import { Frame } from "./frame.js";
 import { bounds, distance, distanceToRoute } from "./geometry.js";
 import { go } from "./route.js";
@@ -48,10 +49,12 @@ export class Schematic {
 
   update(selected) {
     this.#selected = selected;
-    const { linepack_kg, throughput_kg_s } = this.site.row("network", this.site.name);
+    const { site } = this;
+    const known = site.row("network", site.name).linepack_kg != null;
+    const total = (amounts) => (known ? amounts.reduce((sum, amount) => sum + Math.max(amount ?? 0, 0), 0) : null);
     render(this.#totals, [
-      ["Throughput", quantity(throughput_kg_s, this.site.units.flow)],
-      ["Linepack", quantity(linepack_kg, this.site.units.gas)],
+      ["Throughput", quantity(total(site.nodes.map((node) => nodeOfftake(site, node))), site.units.flow)],
+      ["Linepack", quantity(total(site.links.map((link) => linkGas(site, link))), site.units.gas)],
     ].map(([name, value]) => value && html("span", {}, `${name} `, html("b", {}, value))));
     this.#redraw();
   }
