@@ -2,8 +2,9 @@
 
     python -m benchmarks.payloads OTHER_CHECKOUT
 
-Each checkout runs in a process of its own, in turns. Messages wait in a real Mosquitto, and the CPU
-time is that from connecting until the journal has the last reading.
+Each checkout runs in a process of its own, both at once, so that a busy machine slows them alike.
+Messages wait in a real Mosquitto, and the CPU time is that from connecting until the journal has
+the last reading.
 """
 
 import json
@@ -106,21 +107,22 @@ def rates(workers, kind, folder):
     from benchmarks.harness.servers import Mosquitto
     from layers.data.mqtt.publisher import Publisher
 
-    def ask(number, count):
-        order = json.dumps([kind, server.url, str(folder / str(number)), count])
-        print(order, file=workers[number].stdin, flush=True)
-        return float(workers[number].stdout.readline())
+    def ask(count):
+        for number, worker in enumerate(workers):
+            order = json.dumps([kind, server.url, str(folder / str(number)), count])
+            print(order, file=worker.stdin, flush=True)
+        return [float(worker.stdout.readline()) for worker in workers]
 
     _, messages, scans = KINDS[kind]
     with Mosquitto(folder, persistence=False) as server:
-        ask(0, 0), ask(1, 0)
+        ask(0)
         with Publisher(server.broker) as publisher:
             for scan in range(scans):
                 for topic, payload in messages(START_MS + 1000 * scan):
                     is_text = isinstance(payload, str)
                     publisher.publish(topic, payload if is_text else json.dumps(payload))
             publisher.flush()
-        return ask(0, scans * len(TAGS)), ask(1, scans * len(TAGS))
+        return ask(scans * len(TAGS))
 
 
 def main(other):

@@ -74,6 +74,16 @@ def test_message_properties_and_any_qos_leave_the_payload_whole(tmp_path, mosqui
         assert stored_numbers(journal) == [0, 1, 2]
 
 
+def test_key_that_is_not_used_is_named_once(tmp_path, mosquitto, caplog):
+    with ingesting(tmp_path, make_site(), mosquitto.broker) as (journal, ingest):
+        with Publisher(mosquitto.broker) as publisher:
+            for number in range(3):
+                publisher.publish(TOPIC, f'{{"value": {untimed(number)}, "gain": 2}}')
+                wait_for_number(journal, number)
+        assert ingest.health()["notes"] == [f"on {TOPIC}: keys that are not used: 'gain'"]
+    assert caplog.text.count("'gain'") == 1
+
+
 def test_tls_with_a_private_authority_and_a_client_certificate(tmp_path):
     ca, server, client = issue(tmp_path, "server", "client")
     settings = f"cafile {ca}\ncertfile {server[0]}\nkeyfile {server[1]}\nrequire_certificate true"

@@ -165,12 +165,13 @@ def documented_schema():
 def test_documented_schema_is_what_the_demo_writes(influx):
     schema = documented_schema()
     assert set(schema) == {row["name"] for row in influx.query("twin", "SHOW MEASUREMENTS")}
+    differences = []
     for name, (tags, fields, occasional) in schema.items():
         assert tags == {
             row["tagKey"] for row in influx.query("twin", f'SHOW TAG KEYS FROM "{name}"')
         }
         rows = influx.query("twin", f'SHOW FIELD KEYS FROM "{name}"')
         written = {row["fieldKey"]: row["fieldType"] for row in rows}
-        assert written == {
-            key: fields[key] for key in fields if key in written or key not in occasional
-        }, f"docs/influxdb.md is out of date on {name}"
+        listed = {key: fields[key] for key in fields if key in written or key not in occasional}
+        differences += [(name, *field) for field in sorted(written.items() ^ listed.items())]
+    assert not differences, f"docs/influxdb.md is out of date on {differences}"

@@ -104,7 +104,7 @@ class _Feed(SiteSubscription):
         self.storage = Trouble(site.name)
         self.counts: Counter[str] = Counter()
         self._logged_reasons: set[str] = set()
-        self.notes: list[str] = []
+        self._logged_notes: set[str] = set()
 
     def _take(self, messages: list[Message]) -> bool:
         return self._store(messages)
@@ -131,11 +131,15 @@ class _Feed(SiteSubscription):
         )
         return True
 
+    @property
+    def notes(self) -> list[str]:
+        return list(self._decoder.notes)
+
     def _log_new_notes(self) -> None:
-        if len(self._decoder.notes) > len(self.notes):
-            for note in list(self._decoder.notes)[len(self.notes) :]:
+        for note in self.notes:
+            if note not in self._logged_notes:
+                self._logged_notes.add(note)
                 log.warning("%s: %s", self._site.name, note)
-                self.notes.append(note)
 
     def _log_first_of_each(self, rejects: list[Reject]) -> None:
         for reason, topic, detail, _, _ in rejects:

@@ -229,7 +229,7 @@ def _match_tags(route: Route, samples: list[Sample], matched: Matched) -> None:
         if len(names) == 1:
             targets = by_tag.get(names[0])
         else:
-            targets = [t for name in {*names} if name for t in by_tag.get(name, [])]
+            targets = [t for name in by_tag.keys() & names if name for t in by_tag[name]]
             targets = targets or (by_tag.get("") if names[-1] == "" else None)
         if targets:
             for target in targets:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from layers.data.payloads.bare import NUMBER
 from layers.data.payloads.json_shapes import read_tags
 from layers.data.payloads.keys import Role
-from layers.data.payloads.sample import NOTHING, About, Sample, Unreadable
+from layers.data.payloads.sample import NOTHING, About, Sample, Unreadable, record
 from layers.data.payloads.surroundings import Surroundings
 
 # Every repeat is possessive, so that the time taken stays linear in the length.
@@ -113,18 +113,19 @@ def _add(
         raise Unreadable(f"the message has over {_MOST_FIELDS:,} fields", "too_large")
     time, marks, source, unit, clock, opc_ua, _ = series.about
     time = outer.time if time is _METRIC_TIME else time
-    about = About(
-        time, outer.marks + marks, source, unit or outer.unit, clock or outer.clock, opc_ua
-    )
+    marks, unit, clock = outer.marks + marks, unit or outer.unit, clock or outer.clock
+    about = record(About, (time, marks, source, unit, clock, opc_ua, False))
     found: list[Sample] = []
     read_tags(fields, around, about, {}, found)
-    for (field, *_), value, said in found:
-        samples.append(Sample(_names(series.text, series.owners, field), value, said))
+    for names, value, said in found:
+        names = _names(series.text, series.owners, names[0][:_MOST_LETTERS])
+        samples.append(record(Sample, (names, value, said)))
 
 
+@lru_cache(maxsize=4096)
 def _names(series: str, owners: tuple[str, ...], field: str) -> tuple[str, ...]:
     alone = owners if field == "value" else ()
-    return (f"{series} {field}", *[f"{owner}.{field}" for owner in owners], field, *alone)
+    return (f"{series} {field}", *(f"{owner}.{field}" for owner in owners), field, *alone)
 
 
 def _field(text: str) -> Any:
