@@ -71,6 +71,8 @@ class Observation:
     """A lively speed, flow or suction signal has stood still, so the duty may be out of date."""
     complete: bool = False
     """It is sound, and every value is from the machine's own sensor, in good order."""
+    t1_guessed: bool = False
+    """It has a suction thermometer, and the temperature is not a reading of this scan."""
     head: float | None = None
     """As measured, also where the meter shows no flow."""
 
@@ -153,8 +155,10 @@ class Observer(Lasting):
         sound &= all(readings.is_fresh(name, scan, board) for name in needed if name != "t1")
         complete = sound and all(readings.own(name, scan, board) is not None for name in needed)
         status: Status = "running" if settled else "starting"
+        guessed = "t1" in needed and not readings.is_fresh("t1", scan, board)
         return Observation(
-            status, speed, flow, duty, p2, t2, sound, reading, bool(frozen), complete, p2 and head
+            *(status, speed, flow, duty, p2, t2, sound, reading),
+            *(bool(frozen), complete, guessed, p2 and head),
         )
 
     def _outlined(self, scan: Scan, board: Board, gas: Gas, speed: float) -> bool:

@@ -51,7 +51,8 @@ def _draw_series(axes: Axes, site: Site, records: np.ndarray) -> None:
     )
     rows, times = np.arange(len(records)), records["time"]
     axes.plot(rows, measured, ".", color="black", markersize=4, label="measured", zorder=2.1)
-    axes.plot(rows, physics, color=_COLOURS["physics"], linewidth=1, label="physics")
+    if np.isfinite(physics).any():
+        axes.plot(rows, physics, color=_COLOURS["physics"], linewidth=1, label="physics")
     axes.plot(
         rows,
         hybrid,

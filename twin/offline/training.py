@@ -62,7 +62,7 @@ class _Gatherer:
         self._seen, self._every = 0, 1
 
     def __call__(self, time: float, seen: Observation, hybrid: Hybrid) -> None:
-        if not (seen.complete and seen.duty and seen.p2):
+        if not (seen.sound and seen.duty and seen.p2) or seen.t1_guessed:
             return
         if self.samples and self.samples[-1].duty.curves != seen.duty.curves:
             self.samples = []

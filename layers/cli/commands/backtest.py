@@ -14,7 +14,7 @@ import typer
 
 from layers.cli.common import JsonOption, SiteArgument, print_json, print_table
 from layers.cli.options.tables import with_history_options
-from twin.display import show
+from twin.display import display_unit, show
 from twin.errors import InputError
 from twin.files.csv_out import write_csv
 from twin.files.history.reader import read_scans
@@ -117,14 +117,31 @@ def _print_scores(site: Site, scores: list[tuple[str, dict[str, Any]]]) -> None:
     def held(row: dict[str, Any]) -> str:
         return "-" if row["coverage"] is None else f"{100 * row['coverage']:.0f} %"
 
+    def bare(error: float | None) -> str:
+        return "-" if error is None else f"{error / unit.scale:.3g}"
+
+    unit = display_unit(site, "pressure")
+    print(
+        f"Mean absolute error on the last {100 * SCORED_SHARE:g} % of the rows. "
+        "New duties are taken from all rows.\n"
+    )
     print_table(
-        f"Discharge pressure, blind: mean absolute error on the last {100 * SCORED_SHARE:g} % of "
-        "the rows, and on all at new duties",
-        ("compressor", "blind for", "rows", *BLIND_METHODS.values(), "inside the interval"),
+        f"Discharge pressure, blind, {cell('pressure', 1.0).split()[-1]}",
+        (
+            "compressor",
+            "blind for",
+            "rows",
+            "held",
+            "rescaled",
+            "ridge",
+            "no BPNN",
+            "hybrid",
+            "inside",
+        ),
         (
             (
                 *(name, _TRIALS[trial], row["scored"]),
-                *(cell("pressure", row[f"{method}_pa"]) for method in BLIND_METHODS),
+                *(bare(row[f"{method}_pa"]) for method in BLIND_METHODS),
                 held(row),
             )
             for name, each in scores

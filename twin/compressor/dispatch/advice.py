@@ -68,7 +68,9 @@ def parallel_groups(
             groups.setdefault(headers_of(site, link), []).append(link)
     known = [link.id for group in groups.values() for link in group]
     if not known:
-        raise InputError(f"{site.name} has no compressor with curves or a learnt map")
+        raise InputError(
+            f"{site.name} has no compressor with curves or a learnt map: see twin train"
+        )
     for name in chosen:
         if name not in known:
             raise InputError(

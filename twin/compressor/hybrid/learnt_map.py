@@ -26,6 +26,8 @@ from twin.snapshots import Lasting, kept
 
 FIELDS = (*(f"map_head_{n}" for n in range(3)), *(f"map_efficiency_{n}" for n in range(4)))
 _REACH_FIELDS = "reach_low_m3_s", "reach_high_m3_s", "reach_low_rpm", "reach_high_rpm"
+# A map with no curves behind it is used up to this share beyond its reach.
+_BEYOND = 0.02
 _POINTS = 5
 # In flow coefficients: the narrowest range that is fitted, and the one that can show a bend.
 _NARROWEST, _BENDING = 0.03, 0.08
@@ -203,7 +205,10 @@ def from_fields(row: Mapping[str, Any], curves: CompressorMap | None) -> Compres
     if FIELDS[0] not in row:
         return None
     if not curves:
-        low, high, slowest, fastest = (row[name] for name in _REACH_FIELDS)
+        low, high, slowest, fastest = (
+            row[name] * (1 + side * _BEYOND)
+            for name, side in zip(_REACH_FIELDS, (-1, 1, -1, 1), strict=True)
+        )
         curves = dataclasses.replace(
             outline_map((low + high) / 2, row["map_speed_rpm"] / 60, 1.0, 1.0),
             speeds=(slowest / 60, fastest / 60),
