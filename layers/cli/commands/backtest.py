@@ -146,6 +146,7 @@ def _print_scores(site: Site, scores: list[tuple[str, dict[str, Any]]]) -> None:
             )
             for name, each in scores
             for trial, row in each["blind"].items()
+            if row["scored"]
         ),
     )
     print()
