@@ -23,7 +23,7 @@ from twin.snapshots import Lasting, kept
 
 Place = tuple[int, int]
 """A batch's position in the journal, and a count of the reports made within that batch."""
-Report = Callable[[float, Sequence[Finding], Place | None], object]
+Report = Callable[[float, Sequence[Finding], Place], object]
 
 _STEP = 0.99
 """Seconds of the readings' time after which delays run on and a rupture is looked for."""
@@ -82,9 +82,9 @@ class ShortPath(Lasting):
         self._rupture.take_up(standing)
 
     def restate(self) -> None:
-        """Tells a book that may have been lost, or a site file edited, how things stand."""
+        """Reports between two batches: the book may have been lost, or the site file edited."""
         if self.time > -math.inf:
-            self._report(self.time, self._findings(), None)
+            self._report(self.time, self._findings(), (self.position + 1, 0))
 
     def work(self, batch: Batch) -> Iterator[float]:
         """Judges a batch. It pauses before the readings of each moment, and yields their time."""

@@ -61,7 +61,7 @@ class SiteService:
                 )
             )
             self._run(site)
-            self._journal.keep_up()
+            self._journal.upkeep.start()
             self._stack = stack.pop_all()
 
     def _run(self, site: Site) -> None:
@@ -112,7 +112,7 @@ class SiteService:
     def _report_health(self, last: bool) -> None:
         """To the broker as a heartbeat, and to InfluxDB."""
         store = last or time.monotonic() >= self._health_due
-        if not (store or self._presence.beat_is_due) or self._journal.damage:
+        if not (store or self._presence.beat_is_due) or self._journal.upkeep.damage:
             if self._presence.beat_is_due:  # The journal cannot be asked until it is salvaged.
                 self._presence.beat(False, [fault.message for fault in self._supervisor.faults])
             return

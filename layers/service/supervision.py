@@ -78,7 +78,7 @@ class Supervisor:
                 "Limits and ruptures are still judged."
             )
             yield twin_fault("clock", "warning", "waiting", text)
-        if damage := self._journal.damage:
+        if damage := self._journal.upkeep.damage:
             text = f"{damage}. It is being salvaged, and meanwhile readings wait at the broker."
             yield twin_fault("journal", "critical", "damaged", text)
         if rival := self._presence.rival:

@@ -123,12 +123,12 @@ def test_a_crash_repeats_no_event(rig, checkpointed):
     rig.each_second(0, "a", [5, 8.5])
     if checkpointed:
         rig.short.checkpoint()
-    rig.each_second(2, "a", [5] * 5 + [8.5])
+    rig.each_second(2, "a", [5] * 5 + [8.5] + [5] * 5)
     before = rig.story
     rig.open()
     assert rig.story == before
-    rig.each_second(8, "a", [5] * 5)
-    assert [event for event, _ in rig.story] == ["raised", "cleared"] * 2
+    rig.each_second(13, "a", [8.5])
+    assert [event for event, _ in rig.story] == ["raised", "cleared"] * 2 + ["raised"]
 
 
 def test_the_sensors_of_one_place_fall_silent_as_one_fault():

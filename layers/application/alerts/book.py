@@ -69,14 +69,14 @@ class AlertBook:
                 self._last_scan = time
             self._follow(source, time, findings)
 
-    def update_short(self, time: float, findings: Iterable[Finding], place: Place | None) -> None:
-        """Takes the limits and ruptures that hold, at a `place` in the journal if they have one."""
+    def update_short(self, time: float, findings: Iterable[Finding], place: Place) -> None:
+        """Takes the limits and ruptures that hold at a place in the journal."""
         with self._lock:
-            if place and self._short_place and place <= self._short_place:
+            if self._short_place and place < self._short_place:
                 return
-            if place and not self._short_place and time <= self._replayed_until:
+            if not self._short_place and time <= self._replayed_until:
                 return  # A release that judged limits on scans has been here.
-            self._short_place = place or self._short_place
+            self._short_place = place
             self._follow("short", time, findings)
 
     def _follow(self, source: str, time: float, findings: Iterable[Finding]) -> None:

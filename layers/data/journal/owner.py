@@ -23,7 +23,7 @@ from filelock import FileLock, Timeout
 from layers.data.database import Damaged, StorageError, loss_of, open_database, storage_errors
 from layers.data.journal.duplicates import DuplicateFilter
 from layers.data.journal.reader import JournalReader
-from layers.data.journal.repair import Checker, salvage_journal
+from layers.data.journal.repair import Upkeep, salvage_journal
 from layers.data.journal.schema import FILE_NAME, REJECTS_KEPT, SCHEMA, VERSION
 from layers.data.journal.session import SESSION_NOTES, load_session, save_session
 from layers.data.line_protocol import point_lines
@@ -32,7 +32,6 @@ from twin.errors import TwinError
 from twin.site import Site
 
 _SWEEP_BATCHES = 2000
-_CHECK_EVERY, _SALVAGE_EVERY = 86_400.0, 30.0
 _PATIENCE_AT_CLOSE = 5.0
 _ADD_BATCH = "INSERT INTO batch VALUES (?, ?, ?, ?, ?, ?, ?)"
 _ADD_POINTS = "INSERT INTO points VALUES (?, ?, ?)"
@@ -50,7 +49,7 @@ class Journal(JournalReader):
     """Thread-safe. A write that raises `StorageError` has stored nothing, and can be tried again.
 
     With `to_influx` false, points are dropped and new batches are not held for InfluxDB.
-    `damage` says what is wrong with the file until it is salvaged, and `incidents` what was done.
+    A service starts its `upkeep`. `incidents` tell of a file that was lost or salvaged.
     """
 
     def __init__(
@@ -63,12 +62,10 @@ class Journal(JournalReader):
         self.news = threading.Event()
         """Set whenever there is more for InfluxDB."""
         self.end = self.points_end = 0
-        self.damage: str | None = None
         self.incidents: deque[str] = deque()
         self._folder, self.path = Path(folder), Path(folder) / FILE_NAME
         self._reading, self._ids = threading.RLock(), []
-        self._checker = Checker(self.path)
-        self._upkeep, self._closing = threading.Event(), threading.Event()
+        self.upkeep = Upkeep(self.path, self.mend)
         self._released, self._held, self._swept = 0, math.inf, 0
         with contextlib.ExitStack() as opened:
             opened.callback(_lock(self._folder, lock_wait).release)
@@ -92,9 +89,7 @@ class Journal(JournalReader):
         self._resume()
 
     def close(self) -> None:
-        self._closing.set()
-        self._checker.cancel()
-        self._upkeep.set()
+        self.upkeep.stop()
         if self._writing.acquire(timeout=_PATIENCE_AT_CLOSE):  # A salvage may be under way.
             try:
                 self._opened.close()
@@ -109,37 +104,15 @@ class Journal(JournalReader):
             if not site.sensor_by_id.keys() <= set(self._ids):
                 self._resume()
 
-    def keep_up(self) -> None:
-        """From now on, checks the whole file daily, and salvages it as soon as damage shows."""
-        threading.Thread(
-            target=self._keep_up, name=f"journal {self.site.name}", daemon=True
-        ).start()
-
-    def _keep_up(self) -> None:
-        while not self._closing.is_set():
-            self._upkeep.clear()
-            try:
-                with contextlib.suppress(Damaged), self._noting_damage():
-                    if not self.damage:
-                        self._checker.check()
-                self.mend()
-            except StorageError as error:
-                if self.damage:
-                    self.damage = str(error)
-                    self._closing.wait(_SALVAGE_EVERY)
-                    continue
-            self._upkeep.wait(_CHECK_EVERY)
-
     def _found_damage(self, error: Damaged) -> None:
-        self.damage = self.damage or str(error)
-        self._upkeep.set()
+        self.upkeep.found(error)
 
     def mend(self) -> None:
         """Salvages the file if it has shown damage. Positions go on from where they were."""
-        if not self.damage:
+        if not self.upkeep.damage:
             return
         with self._writing, self._reading:
-            if self._closing.is_set():
+            if self.upkeep.stopped:
                 return
             end, points_end = self.end, self.points_end
             try:
@@ -163,7 +136,7 @@ class Journal(JournalReader):
         known = self._ids or load_session(self._folder).get("sensors", [])
         self.incidents.append(salvage_journal(self.path, known))
         self._open()
-        self.damage = None
+        self.upkeep.damage = None
 
     def append(
         self,

@@ -5,42 +5,73 @@ from __future__ import annotations
 import sqlite3
 import threading
 import zlib
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 
 import orjson
 
-from layers.data.database import check_pages, open_database
+from layers.data.database import Damaged, StorageError, check_pages, open_database
 from layers.data.journal.schema import SCHEMA, VERSION, unpack
 from layers.data.salvage import Row, salvage
 
+_CHECK_EVERY, _SALVAGE_EVERY = 86_400.0, 30.0
 _one_at_a_time = threading.Lock()
 """A check reads the whole file, so the sites of a fleet take turns."""
 
 
-class Checker:
-    """Reads every page of a journal that is in use, on a connection of its own."""
+class Upkeep:
+    """A thread that reads every page of a journal daily, and has it mended once damage shows.
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    `damage` says what is wrong with the file, until `mend` has salvaged it.
+    """
+
+    def __init__(self, path: Path, mend: Callable[[], None]) -> None:
+        self._path, self._mend = path, mend
         self._database: sqlite3.Connection | None = None
-        self._cancelled = False
+        self._due, self._stopping = threading.Event(), threading.Event()
+        self.damage: str | None = None
 
-    def check(self) -> None:
-        """Raises `Damaged`."""
-        with _one_at_a_time:
-            if not self._cancelled:
-                with closing(open_database(self._path, None, VERSION)) as self._database:
-                    check_pages(self._database, self._path)
+    @property
+    def stopped(self) -> bool:
+        return self._stopping.is_set()
 
-    def cancel(self) -> None:
-        self._cancelled = True
-        try:
+    def start(self) -> None:
+        threading.Thread(target=self._run, name="journal upkeep", daemon=True).start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._due.set()
+        with suppress(sqlite3.ProgrammingError):  # The check may have finished.
             if self._database:
                 self._database.interrupt()
-        except sqlite3.ProgrammingError:
-            pass  # It has finished.
+
+    def found(self, error: Damaged) -> None:
+        self.damage = self.damage or str(error)
+        self._due.set()
+
+    def _run(self) -> None:
+        while not self.stopped:
+            self._due.clear()
+            self._check()
+            try:
+                self._mend()
+            except StorageError as error:
+                self.damage = str(error)
+                self._stopping.wait(_SALVAGE_EVERY)
+            else:
+                self._due.wait(_CHECK_EVERY)
+
+    def _check(self) -> None:
+        if self.damage:
+            return
+        with _one_at_a_time, suppress(StorageError):  # Other troubles are the writers' to report.
+            try:
+                if not self.stopped:
+                    with closing(open_database(self._path, None, VERSION)) as self._database:
+                        check_pages(self._database, self._path)
+            except Damaged as error:
+                self.damage = str(error)
 
 
 def salvage_journal(path: Path, known_sensors: Sequence[str]) -> str:
