@@ -108,6 +108,29 @@ def test_pure_hydrogen_pushes_out_its_own_volume_of_natural_gas(dt):
     assert state.pressure == pytest.approx(start.pressure, rel=0.005)
 
 
+def test_a_sharp_front_passes_from_cell_to_cell_without_a_jolt():
+    site = network([pipe("P", "a b", 30e3, 0.6)], a=held(70), b=takes(50))
+    hydraulics = Hydraulics(site, cell_length=5e3, components=BLEND)
+    inputs, state, flows = hydraulics.inputs(), hydraulics.steady(), []
+    supply(hydraulics, inputs, 0, NATURAL_GAS | {"methane": 84, "hydrogen": 8})
+    for _ in range(110):
+        state = hydraulics.step(state, inputs, 60)
+        flows.append(state.flow[0])
+    assert np.ptp(flows[10:]) < 0.01 * np.mean(flows)
+
+
+def test_a_lateral_has_the_drop_of_its_own_gas_and_stays_steady():
+    links = [pipe("P", "a b"), pipe("L", "h b", 5e3, 0.15)]
+    site = network(links, a=held(60), b=takes(40), h=takes(-1, composition=HYDROGEN))
+    hydraulics = Hydraulics(site, cells=[4, 1])
+    state = hydraulics.steady()
+    ends = {"h": takes(-1), "b": {"pressure": state.pressure[1]}}
+    alone = Hydraulics(network(links[1:], GasSpec(composition=HYDROGEN), **ends)).steady()
+    assert state.pressure[2] - state.pressure[1] == pytest.approx(np.ptp(alone.pressure), rel=0.06)
+    after = hydraulics.step(state, hydraulics.inputs(), 60)
+    assert after.x == pytest.approx(state.x, rel=1e-6)
+
+
 def test_a_leak_takes_the_gas_that_passes_it():
     hydraulics = Hydraulics(
         network([pipe("P", "a b", 30e3)], a=held(60), b=takes(20)), cells=[6], components=RICH

@@ -1,27 +1,17 @@
-# Composition, carried by flows that are already known.
-#
-# A pipe holds a row of parcels, each with its share of the pipe's gas and its own mass shares. They
-# move with the gas and never mix, so a front stays sharp on any grid, for any step. Only when a
-# pipe has more than its allowance are the two most alike made one.
+# Moves the parcels of gas by flows that are already known, and mixes them at nodes.
 #
 # Places in a pipe are given by the mass before them at the start of the step. Gas that enters has
 # places below zero, or beyond the pipe's whole mass. The gas that ends the step at a face started
 # it at the face's place less what has flowed across: its origin. A cell ends with the gas between
 # the origins of its faces, less what leaked.
 
-# Parcels that differ by less than this in every share are one.
-cdef double ALIKE = 1e-7
-cdef int SPARE_PARCELS = 8, PARCELS_A_CELL = 4
 
-
-cdef class Carrier:
-    cdef Newton system
+cdef class Carrier(Parcels):
     cdef Course course
-    cdef int links, width, nodes
+    cdef int links, nodes
     cdef int[::1] cells, first_cell, first_face, from_node, to_node
-    cdef const int[::1] first
-    cdef const double[:, ::1] parcels, before
-    cdef double[::1] place, origin, through, arriving, costs
+    cdef const double[:, ::1] before
+    cdef double[::1] place, origin, through, arriving
     cdef double[:, ::1] gathered, room
 
     def __init__(self, Newton system, grid, int components):
@@ -70,6 +60,7 @@ cdef class Carrier:
         for link in range(self.links):
             if self.cells[link]:
                 self.advance(link, out, NULL, NULL, 0)
+                self.keep_speeds(link, out)
         add(&out[0, 0], &felt[0, 0], kept, size)
         add(&out[0, 0], &self.before[0, 0], -kept, size)
         return shares
@@ -129,6 +120,30 @@ cdef class Carrier:
                     self.place[e] - flow[e] * dt,
                     self.origin[e - 1] + least * (self.place[e] - self.place[e - 1]),
                 )
+
+    cdef void keep_speeds(self, int link, double[:, ::1] shares) noexcept:
+        """Where a front crosses a face, the flow there jumps but the gas's speed does not. This
+        tells inertia and friction so, through `heavier` and `faster`."""
+        cdef Newton system = self.system
+        cdef int e, face = self.first_face[link], parcel = self.first[link]
+        cdef int last = face + self.cells[link]
+        cdef double whole = self.place[last], start = 0, into, reach, crossing, here, there
+        there = self.per_kg(&shares[self.from_node[link], 0])
+        for e in range(face, last + 1):
+            while parcel < self.first[link + 1] - 1:
+                if (start + self.parcels[parcel, 0]) * whole >= self.place[e]:
+                    break
+                start, parcel = start + self.parcels[parcel, 0], parcel + 1
+            into, reach = self.place[e] / whole - start, (self.origin[e] - self.place[e]) / whole
+            here, there = there, self.per_kg(&shares[system.element[e].end, 0])
+            crossing = self.moles(link, parcel, into, reach)
+            if e == face:
+                system.faster[e] = ((here if reach < 0 else crossing) / there) ** 2
+            elif e == last:
+                system.faster[e] = ((there if reach > 0 else crossing) / here) ** 2
+            else:
+                system.heavier[e] = self.moles(link, parcel, into, -reach) / crossing
+                system.faster[e] = (0.5 * crossing * (here + there) / (here * there)) ** 2
 
     cdef void mix_outflows(self, const double[::1] flow, double dt, double[:, ::1] shares) noexcept:
         """The nodes' mean shares over a step."""
@@ -259,47 +274,3 @@ cdef class Carrier:
                         count += 1
                     moved[(count - 1) * stride] += part * kept
         return count
-
-    cdef int tidy(self, double* parcels, int count, int cells) noexcept:
-        """Turns kg into shares of the pipe, and merges parcels. Returns how many are left.
-
-        The pair to merge is the one that adds least to the variance within parcels (Ward 1963).
-        """
-        cdef int j, k, kept = 0, stride = self.width + 1
-        cdef double total = parcels[0], apart
-        cdef double* cost = &self.costs[0]
-        cdef double* one
-        cdef double* other
-        for j in range(1, count):
-            one, other, apart = parcels + kept * stride, parcels + j * stride, 0
-            total += other[0]
-            for k in range(1, stride):
-                apart += (one[k] - other[k]) * (one[k] - other[k])
-            if apart < ALIKE * ALIKE:
-                merge(one, other, stride)
-            else:
-                cost[kept] = apart * one[0] * other[0] / (one[0] + other[0])
-                kept += 1
-                if kept < j:
-                    scale(one + stride, other, 1, stride)
-        while kept >= SPARE_PARCELS + PARCELS_A_CELL * cells:
-            j = 0
-            for k in range(1, kept):
-                if cost[k] < cost[j]:
-                    j = k
-            one = parcels + j * stride
-            merge(one, one + stride, stride)
-            memmove(one + stride, one + 2 * stride, (kept - j - 1) * stride * sizeof(double))
-            memmove(cost + j, cost + j + 1, (kept - j - 1) * sizeof(double))
-            kept -= 1
-        total = 1 / total
-        for j in range(kept + 1):
-            parcels[j * stride] *= total
-        return kept + 1
-
-
-cdef inline void merge(double* one, const double* other, int stride) noexcept:
-    cdef int k
-    one[0] += other[0]
-    for k in range(1, stride):
-        one[k] += other[0] / one[0] * (other[k] - one[k])

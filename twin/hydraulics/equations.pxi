@@ -42,6 +42,9 @@ cdef class Equations:
     cdef const double[:, ::1] composition, blend_before, blend_after
     cdef const double* blend     # a row for each point, or NULL
     cdef const double[::1] lift, start   # K/Pa of packing, and the pressures that it counts from
+    # By element, at a front: the gas that crosses in this step over that in the last, by molar mass,
+    # and the square of its speed over that which the density of the two points would give.
+    cdef double[::1] heavier, faster
     cdef bint packs, holed, stepping
     cdef object surveyed_x, surveyed_temperature, surveyed_blend
     cdef double[::1] lost, lost_by_pi    # by leaks and holes
@@ -66,6 +69,7 @@ cdef class Equations:
         self.trace = TRACE * self.pi_scale / flow_scale
         self.lost, self.lost_by_pi = np.zeros((2, self.points))
         self.lift = None
+        self.heavier, self.faster = np.ones((2, self.elements))
         self.atmosphere = grid.site.atmosphere
 
     def set_gas(self, gas, BlendTable blends):
@@ -94,7 +98,7 @@ cdef class Equations:
         if self.holed:
             self.hole = hole
         if self.blends is not None:
-            self.composition = inputs.composition
+            self.composition, self.heavier[:], self.faster[:] = inputs.composition, 1, 1
             if np.shape(inputs.composition) != (self.nodes, self.blends.components):
                 raise ValueError("these inputs belong to another network, or hold other components")
         cdef Py_ssize_t links = self.element[self.elements - 1].link + 1 if self.elements else 0
@@ -257,7 +261,12 @@ cdef class Equations:
         cdef Point* b = &self.point[element.end]
         cdef Row* row = &self.row[e]
         cdef double m = self.y[self.points + e], slope, s, flatten = 1
-        cdef double wall = element.wall * friction_scale
+        cdef double wall = element.wall * friction_scale * self.faster[e]
+        cdef int node = min(element.start, element.end), cell = max(element.start, element.end)
+        if self.blend and node < self.nodes:
+            # The end of a pipe holds the pipe's gas, not the mixture at its node.
+            s = self.blend[cell * self.blends.width] / self.blend[node * self.blends.width]
+            wall *= 0.5 * (1 + s)
         cdef double local = element.local + drag * element.bore
         cdef double loss = wall * wall_friction(element, m, 0.5 * (a.viscosity + b.viscosity), &slope)
         loss += local * m * fabs(m)

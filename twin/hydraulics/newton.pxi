@@ -147,7 +147,7 @@ cdef class Newton(Controls):
         for i in range(self.nodes, self.points):
             self.past[i] = self.mass(i)
         for i in range(self.points, self.points + self.elements):
-            self.past[i] = self.y[i]
+            self.past[i] = self.y[i] * self.heavier[i - self.points]
         self.caution, self.iterations, self.factored = 0, 0, False
         return 0
 
