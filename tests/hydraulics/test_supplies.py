@@ -163,6 +163,19 @@ def test_the_first_analysis_counts_for_the_gas_already_in_the_line():
     assert state.gas_at(line.site.node_index["d"]).composition == pytest.approx(RICH)
 
 
+def test_a_first_analysis_leaves_the_fronts_of_other_supplies():
+    line = Line(chromatograph("a", ["hydrogen"]) + chromatograph("b"))
+    line.take(0, {"ahydrogen": 0.0})
+    state = line.hydraulics.steady(line.inputs)
+    for time in range(60, 1200, 60):
+        line.take(time, {"ahydrogen": 0.1})
+        state = line.hydraulics.step(state, line.inputs, 60)
+    line.take(1200, analysis("b", RICH))
+    delivered = line.hydraulics.step(state, line.inputs, 60).gas_at(line.site.node_index["d"])
+    assert "hydrogen" not in delivered.composition
+    assert delivered.composition["ethane"] == pytest.approx(0.05 + 0.06 / 5, abs=2e-3)
+
+
 def test_each_meter_converts_with_the_gas_at_it():
     meters = [Sensor(id=at, measures="flow", at=at, unit="Sm3/s") for at in "abd"]
     line = Line(meters, composition={"hydrogen": 100})

@@ -40,6 +40,8 @@ class Analyser(Lasting):
     """When the gas of `shares` passed the instrument."""
     lag: float = kept(while_same="_setup")
     """For how long such gas had been entering when it was reported; inf for the first analysis."""
+    resumed: bool = kept(while_same="_setup")
+    """Whether it started from an analysis of unknown age."""
     doubted_since: float | None = kept(while_same="_setup")
     doubt: str = kept(while_same="_setup")
     """Why the last readings were not believed."""
@@ -49,8 +51,13 @@ class Analyser(Lasting):
         self._setup = sorted({sensor.component or sensor.measures for sensor in sensors})
         self.shares, self.sampled, self.lag = dict(stated), -math.inf, 0.0
         self.doubted_since, self.doubt = None, ""
+        self.resumed = False
         self.measured = False
         """Whether the last scan held a current reading that is believed."""
+
+    @property
+    def has_analysis(self) -> bool:
+        return self.resumed or self.sampled > -math.inf
 
     def take(self, scan: Scan, left_out: set[str]) -> bool:
         """Returns whether the gas has changed."""
@@ -75,11 +82,12 @@ class Analyser(Lasting):
         if read := {name: share for name, share in analysis.items() if name in measured}:
             self._judge(read, 0.0, 0.0)
             self.lag, self.doubted_since, self.doubt = 0.0, None, ""
+            self.sampled, self.resumed = -math.inf, True
 
     def after_restore(self) -> None:
         """An analysis is dropped if the site no longer knows all its components."""
-        if self.sampled == -math.inf or not self.shares.keys() <= set(self._blends.components):
-            self.shares, self.sampled = dict(self._stated), -math.inf
+        if not self.has_analysis or not self.shares.keys() <= set(self._blends.components):
+            self.shares, self.sampled, self.resumed = dict(self._stated), -math.inf, False
 
     def _judge(self, read: dict[str, float], sampled: float, now: float) -> bool:
         if read.keys() & {"specific_gravity", "heating_value"}:
@@ -90,21 +98,17 @@ class Analyser(Lasting):
         self.doubt = self.doubt or self._implausible(shares)
         recent = since - self.sampled < _LONGEST_GAP and now - since < _PROVEN
         homeward = _apart(shares, self._stated) < _apart(self.shares, self._stated)
-        if (
-            not self.doubt
-            and recent
-            and not homeward
-            and (leap := _apart(shares, self.shares)) > _LEAP
-        ):
+        leap = _apart(shares, self.shares) if recent and not homeward else 0.0
+        if leap > _LEAP and not self.doubt:
             self.doubt = f"{leap:.0%} of the gas changed from one analysis to the next"
         if self.doubt:
             self.doubted_since = since
             return False
         changed, gap = shares != self.shares, sampled - self.sampled
         if changed:
-            self.lag = (
-                now - sampled + (min(max(gap, 0), _LONGEST_GAP) / 2 if gap < math.inf else gap)
-            )
+            # The gas changed, at the best guess, halfway between the two samples.
+            unseen = min(max(gap, 0), _LONGEST_GAP) / 2 if gap < math.inf else gap
+            self.lag = now - sampled + unseen
         self.shares, self.sampled, self.doubted_since = shares, sampled, None
         return changed
 

@@ -98,9 +98,13 @@ cdef class Equations:
         if self.holed:
             self.hole = hole
         if self.blends is not None:
-            self.composition, self.heavier[:], self.faster[:] = inputs.composition, 1, 1
-            if np.shape(inputs.composition) != (self.nodes, self.blends.components):
-                raise ValueError("these inputs belong to another network, or hold other components")
+            self.heavier[:], self.faster[:] = 1, 1
+            self.set_supplies(inputs.composition)
+
+    def set_supplies(self, composition):
+        if composition.shape != (self.nodes, self.blends.components):
+            raise ValueError("these inputs belong to another network, or hold other components")
+        self.composition = composition
         cdef Py_ssize_t links = self.element[self.elements - 1].link + 1 if self.elements else 0
         if not (
             self.nodes == self.pressure.shape[0] == self.offtake.shape[0]

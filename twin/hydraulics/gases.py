@@ -12,7 +12,7 @@ from twin.gas.blends import Blends
 from twin.hydraulics.grid import Grid
 from twin.hydraulics.inputs import Inputs
 from twin.hydraulics.kernel import Carrier, Newton
-from twin.hydraulics.revision import revised_parcels
+from twin.hydraulics.revision import revised_parcels, with_change
 from twin.hydraulics.state import Contents, State
 
 # In s. Were the density to take up a wrong prediction at once, a short step would feel a jolt.
@@ -98,17 +98,31 @@ class Gases:
         changed = np.abs(after - before).sum(axis=1) > 0
         if not changed.any():
             return contents
-        if np.isinf(inputs.composition_lag[late[changed]]).any():
-            shares = self.steady(state.x, inputs, contents.shares)
-            return self.parcelled(state.x, state.temperatures, shares, inputs)
         changes = self.blends.by_mass(after[changed]) - self.blends.by_mass(before[changed])
         for node, change in zip(late[changed].tolist(), changes, strict=True):
-            lag = inputs.composition_lag[node] - dt
-            contents = revised_parcels(state, contents, node, change, lag)
+            if math.isinf(lag := inputs.composition_lag[node] - dt):
+                contents = self._revised_throughout(state, contents, inputs, node)
+            else:
+                contents = revised_parcels(state, contents, node, change, lag)
         self.begin(state, contents)
         shares = self._carrier.predict(state.x, 0.0, contents.felt, 0.0)
         felt = contents.felt + shares - contents.shares
         return contents._replace(shares=shares, felt=felt, rows=self.blends.table.blends(felt))
+
+    def _revised_throughout(
+        self, state: State, contents: Contents, inputs: Inputs, node: int
+    ) -> Contents:
+        """As if a supply's new gas had always entered. Fronts of the other supplies stay."""
+        earlier = inputs.composition.copy()
+        earlier[node], steady = contents.supplied[node], []
+        for supplied in (earlier, inputs.composition):
+            self._newton.set_supplies(supplied)
+            steady.append(self.steady(state.x, inputs, contents.shares))
+        change = steady[1] - steady[0]
+        parcels = contents.parcels.copy()
+        first_cell = np.repeat(self._grid.first_cell, np.diff(contents.first))
+        parcels[:, 1:] = with_change(parcels[:, 1:], change[first_cell])
+        return contents._replace(parcels=parcels)
 
     def begin(self, state: State, contents: Contents) -> None:
         """Takes up the state from which a step starts."""

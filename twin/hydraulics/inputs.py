@@ -63,7 +63,7 @@ class Inputs:
     gas that enters is like the gas already there. With one gas there are no columns."""
     composition_lag: np.ndarray
     """By node: when its `composition` changes, the seconds for which such gas has been entering
-    already. A step first puts that gas right. With inf, all is as steady flow leaves it."""
+    already. A step first puts that gas right. With inf, it is as if it always had."""
     remote: np.ndarray
     """By link: the pressure to hold at its `pressure_at`, else NaN. Its setting then follows."""
     restrictions: list[Restriction] = field(default_factory=list)

@@ -48,11 +48,15 @@ def revised_parcels(
     return contents._replace(first=first, parcels=np.vstack([*pieces, contents.parcels[done:]]))
 
 
+def with_change(shares: np.ndarray, change: np.ndarray) -> np.ndarray:
+    shares = np.maximum(shares + change, 0.0)
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
 def _changed(parcels: np.ndarray, reach: float, change: np.ndarray) -> np.ndarray:
     """The parcels of one pipe, with `change` made in the first `reach` of its gas."""
     sizes = parcels[:, 0]
     inside = np.clip(reach - (np.cumsum(sizes) - sizes), 0.0, sizes)
-    shares = np.maximum(parcels[:, 1:] + change, 0.0)
-    near = np.column_stack([inside, shares / shares.sum(axis=1, keepdims=True)])
+    near = np.column_stack([inside, with_change(parcels[:, 1:], change)])
     both = np.vstack([near, np.column_stack([sizes - inside, parcels[:, 1:]])])
     return both[both[:, 0] > 0]

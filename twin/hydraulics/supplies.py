@@ -95,7 +95,7 @@ class Supplies(Lasting):
 
     def after_restore(self) -> None:
         first = next(iter(self._analysers.values()), None)
-        if first and self._blends and first.sampled > -math.inf:
+        if first and self._blends and first.has_analysis:
             self._gas = self._blends.gas(self._blends.row(first.shares))
 
     def from_version_1(self, old: Snapshot) -> Snapshot:
