@@ -112,9 +112,10 @@ class SiteService:
     def _report_health(self, last: bool) -> None:
         """To the broker as a heartbeat, and to InfluxDB."""
         store = last or time.monotonic() >= self._health_due
-        if not (store or self._presence.beat_is_due) or self._journal.upkeep.damage:
-            if self._presence.beat_is_due:  # The journal cannot be asked until it is salvaged.
-                self._presence.beat(False, [fault.message for fault in self._supervisor.faults])
+        if not (store or self._presence.beat_is_due):
+            return
+        if self._journal.upkeep.damage:  # It cannot be asked until it is salvaged.
+            self._presence.beat(False, [fault.message for fault in self._supervisor.faults])
             return
         health = self.health()
         self._presence.beat(health["ok"] and health["subscribed"], health["problems"])

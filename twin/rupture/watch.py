@@ -31,8 +31,9 @@ _GIVEN_UP = 0.01
 _SURE, _LONGEST_DOUBT = 0.95, 150.0
 """A rupture whose pipe is less sure waits for one more reading of each gauge, but not beyond this
 many seconds from its onset: an alert on the wrong pipe would name the wrong valves."""
-_UPSET = 0.01
-"""A gauge this share below its earlier pressure is still under the rupture's influence."""
+_UPSET, _UPSET_LATER, _SETTLING = 0.01, 0.1, 6 * 3600.0
+"""A gauge that has lately been this share below its earlier pressure is under the rupture's
+influence. Once the network has settled, more is asked, as operations move it too."""
 
 
 class RuptureWatch(Lasting):
@@ -246,9 +247,10 @@ class RuptureWatch(Lasting):
         owner, traces = scene.sections.owner, self._instruments.traces
         posts = list({owner[end] for end in (pipe.from_node, pipe.to_node) if end in owner})
         reached = set(posts)
+        upset = _UPSET if scene.now - rupture.found < _SETTLING else _UPSET_LATER
         for post in posts:
             if any(
-                traces[name].values[-1] < (1 - _UPSET) * rupture.before.get(name, math.inf)
+                min(traces[name].values) < (1 - upset) * rupture.before.get(name, math.inf)
                 for name in scene.gauges[post]
             ):
                 further = {way.post for way in scene.sections.around[post]} - reached
