@@ -40,6 +40,7 @@ def dust_model_alone(site: Site, plant: Plant, seed: int) -> Callable[[Scan], Ou
         state = SimpleNamespace(
             pressure=true.pressure,
             temperature=true.temperature,
+            density=true.density,
             flow=true.flow * bias,
             flow_out=true.flow_out * bias,
         )

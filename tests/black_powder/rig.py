@@ -89,6 +89,7 @@ class Run:
         state = SimpleNamespace(
             pressure=self.state.pressure,
             temperature=self.state.temperature,
+            density=self.state.density,
             flow=self.state.flow * share,
             flow_out=self.state.flow_out * share,
         )
