@@ -56,22 +56,25 @@ def test_a_machine_on_its_own_goes_on_when_an_input_is_wrongly_blamed(blamed):
 
 
 def test_a_real_machine_blind_every_other_day_beats_the_held_reading(reference):
-    """Days 12 to 19 of P-75, with the chromatograph's jump of 6 March."""
     folder = reference("compressor-p75")
     site = load_site(folder / "site.toml")
     follower, supplies, held, rows = Follower(site), Supplies(site), 0.0, []
     scans = list(read_scans(folder / "history.csv", site))
-    for scan in (s for s in scans if 12 <= (s.time - scans[0].time) / DAY < 20):
-        blind = (scan.time - scans[0].time) // DAY % 2
+    for scan in scans:
+        day = (scan.time - scans[0].time) // DAY
+        blind = day >= 4 and day % 2
         values = {k: v for k, v in scan.values.items() if not (blind and k in ("pd", "Td"))}
         supplies.step(scan, follower.board)
         row = follower.step(Scan(scan.time, values))["C"]
         if row["status"] == "running" and (truth := scan.values.get("pd")):
             held = held if blind else truth
-            rows += [(row["discharge_pa"] - truth, held - truth)] * int(blind)
-    soft, holding = np.abs(rows).mean(0)
-    assert soft < min(holding, 0.15e5)
-    assert not follower.raised
+            inside = row["low_pa"] <= truth <= row["high_pa"]
+            rows += [(row["discharge_pa"] - truth, held - truth, inside)] * int(blind)
+        # On 6 March the chromatograph is wrong for two hours.
+        assert day != 16 or not follower.findings
+    soft, holding, coverage = np.abs(rows).mean(0)
+    assert soft < 0.87 * holding
+    assert 0.85 <= coverage <= 0.95
 
 
 def swinging(interval, count, head_rise=0.0, mended=0):
@@ -97,6 +100,14 @@ def test_for_the_first_hour_the_same_swings_are_taken_for_surge():
 
 def test_low_flow_at_the_top_of_the_curve_is_surge_however_long_it_lasts():
     assert set(swinging(HOUR, 12, head_rise=2.5e5).raised) == {("surge", "C")}
+
+
+def test_large_swings_of_demand_between_slow_scans_are_no_fault():
+    site = rig_site(DAY / 2)
+    for seed in range(4):
+        follower = Follower(site)
+        follower.run(Rig(site, seed, swing=0.28).scans(8 * DAY))
+        assert not follower.raised
 
 
 def test_a_mended_meter_is_believed_again():

@@ -12,7 +12,7 @@ from twin.snapshots import Lasting, kept
 
 INCREDIBLE = -0.5
 """No machine runs at a surge margin below this."""
-# A wild reading is an incredible one, or one this far in margin from the reading before.
+# A wild reading is an incredible one, or one that leaps this far in margin to or from surge.
 _SWING = 0.5
 _WILD_READINGS, _LONGEST_SURGE = 3, 3600.0
 # The meter is believed again after this many sober readings in a row, over this long at least.
@@ -51,7 +51,8 @@ class MeterWatch(Lasting):
             self._meter, self._margin, self._wild = meter, None, 0
         # Wild readings corrupt the level, so the one from before them is used.
         self._level = self._level if self._wild else level
-        swung = self._margin is not None and abs(margin - self._margin) > _SWING
+        low, high = sorted((margin, margin if self._margin is None else self._margin))
+        swung = low < 0 and high - low > _SWING
         self._margin = margin
         clear_of_surge = head is not None and 0 < head / self._level < 1 - _HEAD_ERROR
         if not swung and margin >= INCREDIBLE:

@@ -39,8 +39,6 @@ _SLOPE_LIFE = 125 * _DAY
 _TAILS = 3.0
 # In standard deviations: a miss counts for no more than this in judging runs of one sign.
 _LARGE = 1.5
-# The share of its expected effect by which a change of duty may miss at first.
-_UNSETTLED = 0.1
 # The share of a jump's variance that is left open between the two quicker levels.
 _LASTING, _EITHER = 0.2, np.array([[1, -1], [-1, 1]])
 _FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-5
@@ -157,7 +155,6 @@ class Learner(Lasting):
         variance += kernels.spread(self._covariance, self._gradient, self._spread)
         tilts = (anchor - point.usual[self.design.inputs]) * self.design.slopes
         variance += min(age / _SLOPE_LIFE, 1.0) * float(tilts @ tilts)
-        variance += self._unsettled(anchor, belief)
         return Answer(lasting + sum(levels), variance, lasting + sum(levels[1:]))
 
     def on_map(self, time: float, inputs: np.ndarray) -> float:
@@ -180,7 +177,6 @@ class Learner(Lasting):
         usual, slopes = point.usual[self.design.inputs], self.design.slopes
         kernels.let_tilt(covariance, self._constant, slopes, usual, self.centre, step / _SLOPE_LIFE)
         inputs, anchor = self._place(point, self.belief)
-        covariance[_QUICK, _QUICK] += self._unsettled(anchor, self.belief)
         miss = (
             target - self._output(state, anchor, inputs, self.centre) - sum(state[_QUICK:].tolist())
         )
@@ -218,13 +214,6 @@ class Learner(Lasting):
         undone = (self.belief.state - belief.state) / 2
         self._covariance = self._covariance + np.outer(undone, undone)
         self.belief = belief
-
-    def _unsettled(self, anchor: np.ndarray, belief: Belief) -> float:
-        """The variance that a change of duty brings: no move goes quite as the last one did."""
-        if anchor is belief.anchor or not belief.anchor.size:
-            return 0.0
-        moves = (anchor - belief.anchor) * self.design.slopes
-        return _UNSETTLED**2 * float(moves @ moves)
 
     def _place(self, point: Point, belief: Belief) -> tuple[np.ndarray, np.ndarray]:
         """Its own inputs, and their anchor."""
