@@ -120,11 +120,10 @@ def test_the_twin_reports_it_with_the_valves_and_explains_what_it_brings_on(brok
     assert merged([leak, rupture]) == merged([rupture, leak]) == (rupture,)
 
 
-def test_what_follows_a_rupture_is_no_second_one_even_if_a_gauge_on_the_way_rebounds():
-    made = scans([Rupture("L1", start=305)], 2100)
-    rebound = altered(made, 1500, 1800, tee=77)
-    ruptures = found(altered(rebound, 1620, 1800, a=50, suction=50))
-    assert {finding.asset for _, now in ruptures for finding in now} == {"L1"}
+def test_a_ruptures_reach_outlasts_a_rebound_of_the_gauge_on_the_way():
+    made = scans([Rupture("L1", start=305)], 1800)
+    [rupture] = found(altered(made, 1600, 9999, tee=77))[-1][1]
+    assert ("leak", "P2") in rupture.explains
 
 
 def test_isolation_names_a_supply_that_no_valve_stops_and_the_customers_who_lose_gas():
