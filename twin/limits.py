@@ -69,6 +69,10 @@ class Limits(Lasting):
                 self._beyond[found.asset] = Excursion(list(crossed), value, value)
         self.after_restore()
 
+    def __contains__(self, name: str) -> bool:
+        """Whether a sensor has any limit."""
+        return name in self._sensors
+
     @property
     def findings(self) -> list[Finding]:
         for name in self._beyond.keys() - self._worded.keys():

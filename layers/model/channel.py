@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import statistics
 from dataclasses import dataclass, field
 
 from layers.data.readings import Quality
@@ -51,7 +50,10 @@ class Channel:
             return max(sensor.interval, scan_interval)
         if sensor.on_change:
             return math.inf
-        return max(statistics.median(self.gaps) if self.gaps else _UNKNOWN_PERIOD, scan_interval)
+        if not self.gaps:
+            return max(_UNKNOWN_PERIOD, scan_interval)
+        gaps, middle = sorted(self.gaps), len(self.gaps) // 2
+        return max((gaps[middle] + gaps[~middle]) / 2, scan_interval)
 
     def current_for(self, sensor: Sensor, scan_interval: float) -> float:
         """The age up to which the newest reading goes into a scan.

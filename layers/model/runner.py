@@ -27,6 +27,7 @@ from layers.model.trends import Trends
 from layers.model.turns import turn
 from twin.display import show_duration, show_time
 from twin.errors import TwinError
+from twin.giving_way import give_way
 from twin.model import Snapshot
 from twin.scan import Finding, Results, Scan
 from twin.site import Site
@@ -127,6 +128,7 @@ class ModelRunner:
         end = self._journal.end
         batches = self._journal.read(self.position, _BATCHES_A_TURN) if self.position < end else []
         for batch in batches:
+            give_way()
             with self._lock:
                 self._apply_pig_runs()
                 arrived = batch.received_ns / 1e9
@@ -179,10 +181,12 @@ class ModelRunner:
 
     def _step(self, scans: Iterable[Scan]) -> None:
         for scan in scans:
+            give_way()
             self._rewind.before_scan(self._twin, self.scan_time, scan.time, self.arrived)
             with turn():
                 began = time.perf_counter()
                 outcome = self._twin.step(scan)
+            give_way()
             bad = bad_sensors(self._site, self.assembler.channels)
             self._findings = merged([*outcome.findings, *bad])
             self._report(scan.time, self._findings)

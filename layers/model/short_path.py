@@ -127,12 +127,14 @@ class ShortPath(Lasting):
         on_time = time >= self.arrived - self._allowance
         self._was_on_time |= on_time and not self._recording
         late = not on_time and (self._was_on_time or time < self.time - self._allowance)
-        changed = False
-        for reading in moment.readings:
-            if self._is_usable(reading):
-                changed |= self._judge(reading, time, late)
-        if changed:
+        # Limits go first, as a large site's other readings take tens of milliseconds.
+        limited = [r for r in moment.readings if r.sensor in self._limits and self._is_usable(r)]
+        if sum(self._judge_limits(reading, time, late) for reading in limited):
             self._tell(moment.position)
+        for name, _, value, quality in filter(self._is_usable, moment.readings):
+            if self._is_newest(name, time, quality) and value is not None:
+                self._newest[name], self.time = time, max(self.time, time)
+                self._rupture.take(name, time, value)
         if not ahead:
             self._listen(moment)
 
@@ -144,19 +146,21 @@ class ShortPath(Lasting):
             return not self._recording and sensor.is_possible(value)
         return True
 
-    def _judge(self, reading: Reading, time: float, late: bool) -> bool:
+    def _is_newest(self, name: str, time: float, quality: Quality) -> bool:
+        return quality != Quality.HISTORICAL and time >= self._newest.get(name, -math.inf)
+
+    def _judge_limits(self, reading: Reading, time: float, late: bool) -> bool:
         """Says whether a limit was crossed or left."""
-        name, value = reading.sensor, reading.value
+        name, _, value, quality = reading
         assert value is not None
-        if reading.quality == Quality.HISTORICAL or time < self._newest.get(name, -math.inf):
-            if self._recording:
-                return False  # It fills in the past of a twin that has gone further.
-            if self.time == -math.inf:
-                self.time = time
-            return self._backlog.take(name, time, value, late=True)
-        self._newest[name], self.time = time, max(self.time, time)
-        self._rupture.take(name, time, value)
-        return self._limits.take(name, time, value, late) | self._backlog.drop(name)
+        if self._is_newest(name, time, quality):
+            self.time = max(self.time, time)
+            return self._limits.take(name, time, value, late) | self._backlog.drop(name)
+        if self._recording:
+            return False  # It fills in the past of a twin that has gone further.
+        if self.time == -math.inf:
+            self.time = time
+        return self._backlog.take(name, time, value, late=True)
 
     def _listen(self, moment: Batch) -> None:
         if not self._recording:

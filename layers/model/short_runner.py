@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from layers.data.journal import Journal
 from layers.model.checkpoints import Checkpoints
 from layers.model.short_path import ShortPath
+from twin.model import Snapshot
 
 _BATCHES_A_TURN = 50
 
@@ -29,6 +31,8 @@ class ShortRunner:
         self._saved = self.path.position
         self._work: Iterator[float] | None = None
         self._next = -math.inf
+        self._prepared: Snapshot | None = None
+        self._writing = threading.Lock()
         if self.path.position > journal.end:  # The journal was lost, or cut short.
             self.path.position = journal.end
             self.checkpoint()
@@ -79,8 +83,19 @@ class ShortRunner:
             self.advance(until)
 
     def checkpoint(self) -> None:
+        self.prepare_checkpoint()
+        self.write_checkpoint()
+
+    def prepare_checkpoint(self) -> None:
         """All that was reported must be on disk first."""
         if self.path.position != self._saved and self._work is None:
-            self.checkpoints.save({"path": self.path.snapshot()})
-            self._journal.hold(min(self._saved, self.path.position))
-            self._saved = self.path.position
+            self._prepared = self.path.snapshot()
+
+    def write_checkpoint(self) -> None:
+        """The slow part, which another thread can do."""
+        with self._writing:
+            snapshot, self._prepared = self._prepared, None
+            if snapshot:
+                self.checkpoints.save({"path": snapshot})
+                self._journal.hold(min(self._saved, snapshot["position"]))
+                self._saved = snapshot["position"]

@@ -121,8 +121,10 @@ class Paths:
                 self._due["watch"] = now + _TICK / 2
                 self._watch_silence()
         if (last or now >= self._due["short checkpoint"]) and self._book.save():
-            self.short.checkpoint()
+            self.short.prepare_checkpoint()
             self._due["short checkpoint"] = now + _CHECKPOINT_EVERY
+        if last:
+            self.short.write_checkpoint()
 
     def _model_turn(self, last: bool) -> None:
         now = time.monotonic()
@@ -133,6 +135,7 @@ class Paths:
         if (last or now >= self._due["checkpoint"]) and self._book.save():
             self.models.checkpoint()
             self._due["checkpoint"] = now + _CHECKPOINT_EVERY
+        self.short.write_checkpoint()
         if last:
             self.models.keep_trends()
 

@@ -107,6 +107,10 @@ class Connection:
     def _turn(self, client: BufferedClient) -> float | None:
         """Does the work that is due, and may ask to be called again within so many seconds."""
 
+    def _read(self, client: BufferedClient) -> None:
+        """Something has come from the broker."""
+        client.read_waiting()
+
     def _closed(self) -> None:
         """The connection is over."""
 
@@ -210,7 +214,7 @@ class Connection:
                 selector.modify(line, selectors.EVENT_READ | writing)
                 for key, _ in selector.select(due or (client.keepalive or _KEEPALIVE_S) / 6):
                     if key.fileobj is line:
-                        client.read_waiting()
+                        self._read(client)
                     else:
                         self._bell.recv(4096)
 

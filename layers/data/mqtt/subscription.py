@@ -101,6 +101,10 @@ class Subscription(Connection):
         client.acknowledge(message.number for message in self._hand_over() if message.number)
         return None
 
+    def _read(self, client: BufferedClient) -> None:
+        right_of_way.claim()
+        super()._read(client)
+
     def _closed(self) -> None:
         # They cannot be acknowledged any more, but a broker that has died may not send them again.
         self._hand_over()
@@ -127,7 +131,6 @@ class Subscription(Connection):
     ) -> None:
         if not self._group:
             self._began_ns = time.monotonic_ns()
-            right_of_way.claim()
         at = time.time_ns()
         if at > self._last_ns - _CLOCK_STEP_NS:  # A clock that was set back is followed.
             at = max(at, self._last_ns + 1000)
