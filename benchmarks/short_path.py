@@ -1,10 +1,10 @@
 """From a reading to its limit alert, while a large site diagnoses a leak and serves forecasts.
 
-    python -m benchmarks.short_path [--nodes 1000] [--alerts 200]
+    python -m benchmarks.short_path [--nodes 1000] [--alerts 200] [--pause 0.4]
 
-Each message holds a whole scan, and scans come faster than the models can take them. The delay is
-set beside that of the same message sent straight back by the same Mosquitto. On a busy machine,
-the CPU time that the whole twin used meanwhile tells what the delay would be on a free core.
+Each message holds a whole scan, and a viewer asks for one forecast after another. The delay is set
+beside that of the same message sent straight back by the same Mosquitto. On a busy machine, the
+CPU time that the whole twin used meanwhile tells what the delay would be on a free core.
 """
 
 import argparse
@@ -54,7 +54,7 @@ def forecasts(url, site, stop, served):
         stop.wait(0.05)
 
 
-def delays(site, mqtt, made, pid):
+def delays(site, mqtt, made, pid, pause):
     """Every other scan crosses the limit. Delays are in ms, of wall time and of CPU time."""
 
     def clocks():
@@ -82,7 +82,7 @@ def delays(site, mqtt, made, pid):
         hot = index % 2 == 0
         message = payload((moment, values | {WATCHED: 60.0 if hot else 15.0}))
         alerts += [round_trip(batch_topic(site.name), message, hot)] * hot
-        time.sleep(0.1)
+        time.sleep(pause)
         echoes += [round_trip("echo", message)] if hot else []
     client.disconnect()
     return np.array(alerts), np.array(echoes)
@@ -92,6 +92,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--nodes", type=int, default=1000)
     parser.add_argument("--alerts", type=int, default=200)
+    parser.add_argument("--pause", type=float, default=0.4, help="seconds between scans")
     options = parser.parse_args()
     site, span = large_site(options.nodes), (HEALTHY_SCANS + 2 * options.alerts) * INTERVAL
     leak = Leak("P20", start=HEALTHY_SCANS * INTERVAL, size=0.05)
@@ -108,7 +109,9 @@ def main():
             stop, served = threading.Event(), []
             viewer = run.url, site.name, stop, served
             threading.Thread(target=forecasts, args=viewer, daemon=True).start()
-            alerts, echoes = delays(site, mqtt, made[HEALTHY_SCANS:], run.process.pid)
+            alerts, echoes = delays(
+                site, mqtt, made[HEALTHY_SCANS:], run.process.pid, options.pause
+            )
             stop.set()
             scans = run.get(f"/api/sites/{site.name}/health")["counters"]["scans"]
             listed = run.get(f"/api/sites/{site.name}/alerts")

@@ -16,6 +16,8 @@ from twin.gas.table cimport (
 
 import numpy as np
 
+from twin.giving_way import give_way
+
 include "laws.pxi"
 include "linear.pxi"
 include "equations.pxi"

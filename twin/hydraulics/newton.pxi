@@ -235,6 +235,8 @@ cdef class Newton(Controls):
             if not isnan(pressure[i]):
                 self.y[i] = 0.5 * pressure[i] * fabs(pressure[i])
         for count in range(most):
+            if self.points > 1000:  # An iteration then takes long enough to hold up an alert.
+                give_way()
             self.iterations += 1
             self.switched = False
             self.update_points()
