@@ -10,12 +10,14 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
 from tests.release.surface import commands
 from tests.servers import Mosquitto, require, wait_until
 from tests.service.running import Running
+from twin.site.alerts import Kind
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -67,6 +69,27 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_controllers_guide_covers_every_kind_of_alert():
+    text = (ROOT / "docs" / "controllers-guide.md").read_text()
+    sections = re.findall(r"^### `(\w+)`(.*?)(?=^#|\Z)", text, re.MULTILINE | re.DOTALL)
+    assert {kind for kind, _ in sections} == set(get_args(Kind))
+    assert all("**Means:**" in words and "**Do:**" in words for _, words in sections)
+
+
+def test_the_guides_line_raises_its_alarm_live(tmp_path):
+    require("mosquitto_pub")
+    for _, text in blocks(ROOT / "docs" / "own-line.md", "console")[:1]:
+        run(["bash", "-ec", "\n".join(re.findall(r"^[$>] (.*)", text, re.MULTILINE))], tmp_path)
+    with (
+        Mosquitto(tmp_path / "mqtt") as mqtt,
+        Running(tmp_path, tmp_path / "line.toml", "--broker", mqtt.url) as service,
+    ):
+        service.ready()
+        message = f"-h 127.0.0.1 -p {mqtt.port} -q 1 -t twin/line/sensors/PT-3 -m 45"
+        run(["mosquitto_pub", *message.split()], tmp_path)
+        wait_until(lambda: ("raised", "limit", "PT-3") in service.events())
 
 
 def test_connecting_a_site_as_getting_started_says(tmp_path, twin):
