@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
 
 from twin.errors import InputError, Problem
@@ -18,6 +18,7 @@ CODE_PAGES = (
 )  # fmt: skip
 UNDECODED = re.compile("[\udc80-\udcff]")
 """Bytes that were not UTF-8, which a reader keeps as lone surrogates."""
+_MOST_NAMES = 8
 
 
 def refuse(place: object, cause: str) -> InputError:
@@ -48,3 +49,10 @@ def encoding_hint(texts: Iterable[str]) -> str:
     """The end of a message about `texts`, if some could not be decoded."""
     undecoded = any(UNDECODED.search(text) for text in texts)
     return ". The file is not UTF-8: name its code page with --encoding" * undecoded
+
+
+def in_words(names: Sequence[str], word: str = "and") -> str:
+    """As in "A, B and C", cut short if there are many."""
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
+    return f"{', '.join(names[:-1])} {word} {names[-1]}" if len(names) > 1 else names[0]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-import copy
+import multiprocessing
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from twin.scan import Finding, Scan
 from twin.site import Site
 
 Subject = tuple[str, str]
+T = TypeVar("T")
 
 
 @dataclass
@@ -73,19 +76,29 @@ class Run:
 
     def branch(self, fault: Fault, minutes: float) -> Outcome:
         """What follows if `fault` begins within the next scan. This run is left as it is."""
-        other = copy.copy(self)
-        shared = {id(x): x for x in (self.site, self.plant.site, self.plant.gas, self.board.gas)}
-        other.plant, other.thresholds = copy.deepcopy((self.plant, self.thresholds), shared)
-        other.board = Board(self.board.gas)
-        other.model, other.seconds = NetworkModel(self.site), []
-        other.model.restore(self.model.snapshot())
         start = self.plant.time + self.rng.uniform(0, self.site.scan_interval)
-        other.plant.faults.append(replace(fault, start=start))
+        return forked(partial(self._follow, replace(fault, start=start), minutes))
+
+    def _follow(self, fault: Fault, minutes: float) -> Outcome:
+        self.plant.faults.append(fault)
         outcome = Outcome(fault, {name: {} for name in ("twin", *self.thresholds)})
-        for scan in other.plant.scans(60 * minutes):
-            for detector, subject in other._step(scan):
-                outcome.raised[detector].setdefault(subject, (scan.time - start) / 60)
+        for scan in self.plant.scans(60 * minutes):
+            for detector, subject in self._step(scan):
+                outcome.raised[detector].setdefault(subject, (scan.time - fault.start) / 60)
                 if detector == "twin":
-                    outcome.first.setdefault(subject, other.findings[subject])
-        outcome.last = other.findings
+                    outcome.first.setdefault(subject, self.findings[subject])
+        outcome.last = self.findings
         return outcome
+
+
+def forked(work: Callable[[], T]) -> T:
+    """The result of some work in a copy of this process, which is left as it is."""
+    context = multiprocessing.get_context("fork")
+    results = context.SimpleQueue()
+    child = context.Process(target=lambda: results.put(work()))
+    child.start()
+    while results.empty() and child.is_alive():
+        child.join(0.02)
+    if results.empty():
+        raise RuntimeError("a branch of the run failed")
+    return results.get()

@@ -1,18 +1,11 @@
 """What can be observed on sites of all shapes, and that each of them runs."""
 
-from dataclasses import replace
-
-import numpy as np
 import pytest
 
 from device_sim.faults import Blockage
-from device_sim.plant import Plant
 from tests.diagnosis.line import line_scans, line_site
-from tests.diagnosis.watching import Watch, example
-from twin.diagnosis.belief import Cause, Frame
-from twin.diagnosis.filter import Filter
-from twin.diagnosis.network import Network
-from twin.diagnosis.observability import unobservable
+from tests.diagnosis.watching import Watch, watch_plant
+from twin.estimation.observability import unobservable
 from twin.files.history.reader import read_scans
 from twin.files.site_file import load_site
 from twin.files.tables.table import TableOptions
@@ -50,19 +43,21 @@ def test_a_site_with_hardly_any_sensors_is_estimated_in_silence(sensors):
     assert 60e5 < watch.board.results["node"]["N3"]["pressure_pa"] < 70e5
 
 
-def test_a_site_too_large_for_the_filter_follows_its_sensors_and_says_so():
-    site = line_site(pipes=400)
-    site = site.replace(links=[link.model_copy(update={"length": 50.0}) for link in site.links])
-    assert "without correction" in unobservable(site)[0]
-    watch = Watch(site, (Scan(60.0 * n, {"PT0": 65e5, "FT-end": 30.0}) for n in range(3)))
-    assert watch.board.results["link"]["P1"]["flow_kg_s"] == pytest.approx(30.0)
-    assert watch.board.results["node"]["N0"]["pressure_pa"] == pytest.approx(65e5)
+def test_a_long_line_is_diagnosed_like_a_short_one():
+    site = line_site(pipes=60)
+    site = site.replace(links=[link.model_copy(update={"length": 2000.0}) for link in site.links])
+    watch = watch_plant(site, 45, Blockage("P37", start=1800, size=3.0))
+    assert len(watch.model._transient.banks) > 3
+    assert watch.only("blockage", "P37").evidence["added_drop_share"] == pytest.approx(3, rel=0.3)
 
 
-def test_a_site_that_cannot_be_solved_says_why():
-    site = line_site()
+@pytest.mark.parametrize("pipes", [3, 60])
+def test_a_site_that_cannot_be_solved_says_why(pipes):
+    site = line_site(pipes)
     site = site.replace(links=[link.model_copy(update={"diameter": 0.05}) for link in site.links])
-    watch = Watch(site, line_scans(site, 30))
+    watch = Watch(
+        site, (Scan(60.0 * n, {"PT0": 70e5, "PT2": 67e5, "FT-end": 50.0}) for n in range(12))
+    )
     assert "pressure runs out" in watch.only("model_mismatch", "line").message
     assert watch.board.network is None
 
@@ -86,26 +81,3 @@ def test_measured_history_brings_alerts_only_for_sensors_that_froze(reference):
         }
         assert (kind, len(week)) == ("sensor_fault", 1)
     assert list(watch.raised) == [("sensor_fault", "UTGCA_1231_TIT_218_A")]
-
-
-@pytest.mark.parametrize("substeps", [1, 4])
-def test_the_derivatives_match_finite_differences(substeps):
-    site = example("demo")
-    site = site.replace(gas=site.gas.model_copy(update={"thermal": False}))
-    network, plant = Network(site), Plant(site, faults=[Blockage("P2")])
-    values = network.meters.read(network.hydraulics.steady())
-    frame = Frame(0.0, values, 1e-3 * np.abs(values), network.hydraulics.inputs(), plant.throughput)
-    estimator = Filter(network)
-    belief = estimator.step(estimator.begin(frame), frame).belief
-    for cause in (Cause("blockage", 1), Cause("leak", 4), Cause("sensor", 3)):
-        belief = belief.with_fault(network.fault(cause, belief, 0.4))
-    mean = belief.mean.copy()
-    mean[network.unknowns.size :: 2] = 0.5, 2.0, 0.02
-    belief, frame = replace(belief, mean=mean), frame._replace(substeps=substeps)
-    prediction = network.predict(belief, mean, frame, 60.0)
-    for unknown, size in enumerate(np.maximum(np.abs(mean), 1.0)):
-        nudge = 1e-5 * size * (np.arange(len(mean)) == unknown)
-        moved = network.predict(belief, mean + nudge, frame, 60.0).readings - prediction.readings
-        expected = prediction.response @ nudge
-        error, scale = (np.abs(x / frame.sigma).max() for x in (moved - expected, expected))
-        assert error < 0.03 * scale + 1e-5, unknown

@@ -5,7 +5,6 @@ from device_sim.plant import Plant
 from device_sim.realism import FIELD
 from tests.diagnosis.line import line_scans, line_site
 from tests.diagnosis.watching import Watch
-from twin.errors import InputError
 from twin.snapshots import pack, unpack
 
 
@@ -44,5 +43,5 @@ def test_a_fault_outlasts_an_edit_of_the_site_file_unless_its_pipe_is_gone():
 
 def test_a_snapshot_from_a_newer_version_is_refused():
     model = Watch(line_site()).model
-    with pytest.raises(InputError, match="newer version"):
-        model.restore(model.snapshot() | {"format": 2})
+    with pytest.raises(ValueError, match="newer"):
+        model.restore(model.snapshot() | {"$version": 3})

@@ -124,7 +124,7 @@ def test_a_blockage_cites_the_deposit_and_explains_the_limit_that_it_breaks():
     watch = Watch(site)
     watch.board.beds["P2"] = Bed(120.0, 0.002, 1)
     finding = watch.take(line_scans(site, 35, blocked("P2", 4, 20))).only("blockage", "P2")
-    assert "120.0 kg in P2, a bed of 2.0 mm" in finding.message
+    assert "120 kg in P2, a bed of 2 mm" in finding.message
     assert [asset for kind, asset in finding.explains if kind == "limit"] == ["PT3"]
 
 
@@ -180,7 +180,7 @@ def test_a_held_value_is_not_a_new_reading():
 def test_diagnosis_can_be_turned_off_while_the_estimate_goes_on():
     site = line_site(diagnosis={"enabled": False})
     watch = Watch(site, line_scans(site, 40, blocked("P2", 3, 15)))
-    assert not watch.raised
+    assert "switched off" in watch.only("twin_fault", "diagnosis").message
     assert watch.board.results["link"]["P2"]["flow_kg_s"] > 0
 
 

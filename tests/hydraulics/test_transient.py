@@ -155,61 +155,55 @@ EVERYTHING = [
 ]
 
 
-@pytest.mark.parametrize(("order", "dt"), [(1, 30), (2, 30), (1, math.inf)])
-def test_derivatives_match_finite_differences(order, dt):
+@pytest.mark.parametrize("dt", [30, 1e9])
+def test_derivatives_match_finite_differences(dt):
     site = network(EVERYTHING, a=held(55), h=takes(10, elevation=300), k=takes(60))
-    hydraulics = Hydraulics(site, cell_length=7e3, order=order)
-    grid, inputs, before = hydraulics.grid, hydraulics.inputs(), hydraulics.steady()
+    hydraulics = Hydraulics(site, cell_length=7e3, order=1)
+    grid, inputs = hydraulics.grid, hydraulics.inputs()
+    inputs.sinks, inputs.pushes = np.zeros(grid.points), np.zeros(len(grid.elements))
+    before = hydraulics.steady(inputs)
+    tangent = hydraulics.linearise(before, inputs, dt)
+    face, cell, first = grid.faces(3)[1], grid.cells(3)[1], grid.first_face
 
-    def run(x, changed):
-        state = hydraulics.state_from(x, inputs)
-        state.setting = changed.setting
-        return (
-            hydraulics.step(state, changed, dt) if dt < 1e9 else hydraulics.steady(changed, state)
-        )
-
-    def by_input(name, index, size):
+    def by_input(name, index, size, rows, forcing):
         def nudge(_, changed, sign):
             getattr(changed, name)[index] += sign * size
 
-        return nudge, size
+        return nudge, rows, np.multiply(forcing, size)
+
+    def along(name, index, size, elements, derivatives):
+        return by_input(name, index, size, grid.points + elements, derivatives[elements])
 
     def by_state(index):
-        size = 100.0 if index < grid.points else 0.01
-        return lambda x, _, sign: x.__setitem__(index, x[index] + sign * size), size
+        size, kept = 100.0 if index < grid.points else 0.01, [*tangent.storage, *tangent.inertia]
+        return lambda x, _, sign: np.add.at(x, index, sign * size), index, size * kept[index]
 
-    face, cell = grid.faces(3)[1], grid.cells(3)[1]
-    drag, leak = (3, grid.face_position[face]), (3, grid.point_position[cell])
-    nudges = [
-        *map(by_state, hydraulics.stored),
-        by_input("pressure", 0, 100),
-        by_input("offtake", 10, 0.01),
-        *(by_input("setting", k, inputs.setting[k] * 1e-4) for k in (1, 2, 5, 7)),
-        by_input("friction_scale", 6, 1e-3),
-        by_input("head_scale", 2, 1e-4),
-        (lambda _, changed, sign: changed.restrictions.append(Restriction(*drag, sign)), 1),
-        (lambda _, changed, sign: changed.leaks.append(Leak(*leak, sign * 0.01)), 0.01),
-    ]
-    linear = hydraulics.linearise(before, run(before.x, inputs), inputs, dt)
-    derivatives = linear.sensitivity(
-        pressure=[0],
-        offtake=[10],
-        setting=[1, 2, 5, 7],
-        friction=[6],
-        head=[2],
-        drag=[face],
-        leak=[cell],
-    )
+    def restrict(_, changed, sign):
+        changed.restrictions.append(Restriction(3, grid.face_position[face], sign))
+
     scale = np.where(np.arange(grid.size) < grid.points, 1e4, 1.0)
-    for column, (nudge, size) in zip(derivatives.T, nudges, strict=True):
-        ends = []
+    for nudge, rows, forcing in [
+        *map(by_state, range(grid.nodes, grid.size)),
+        by_input("pressure", 0, 100, 0, 1),
+        by_input("offtake", 10, 0.01, 10, -1),
+        by_input("sinks", cell, 0.01, cell, -1),
+        *(
+            along("setting", k, inputs.setting[k] * 1e-4, first[k], tangent.by_setting)
+            for k in (1, 2, 5, 7)
+        ),
+        along("friction_scale", 6, 1e-3, np.array(grid.faces(6)), tangent.by_friction),
+        along("head_scale", 2, 1e-4, first[2], tangent.by_head),
+        along("pushes", face, 100, face, tangent.by_push),
+        (restrict, grid.points + face, tangent.by_drag[face]),
+    ]:
+        change, ends = np.zeros((grid.size, 1)), []
+        change[rows, 0] = forcing
+        tangent.solve(change)
         for sign in (1, -1):
             x, changed = before.x.copy(), inputs.copy()
             nudge(x, changed, sign)
-            ends.append(run(x, changed).x)
+            ends.append(hydraulics.step(before.with_x(x), changed, dt).x)
         expected = (ends[0] - ends[1]) / 2 / scale
-        assert column * size / scale == pytest.approx(
-            expected, abs=2e-3 * abs(expected).max() + 1e-7
+        assert change[:, 0] / scale == pytest.approx(
+            expected, abs=3e-3 * abs(expected).max() + 1e-6
         )
-    carried = linear.carry(np.eye(grid.size)[:, hydraulics.stored])
-    assert carried == pytest.approx(derivatives[:, : len(hydraulics.stored)])

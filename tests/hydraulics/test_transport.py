@@ -226,7 +226,8 @@ def test_the_derivatives_of_a_step_allow_for_the_warmth_of_packing():
     hydraulics = Hydraulics(site, cell_length=5e3, order=1)
     inputs, state = hydraulics.inputs(), hydraulics.steady()
     after = hydraulics.step(state, inputs, 30)
-    linear = hydraulics.linearise(state, after, inputs, 30).sensitivity(stored=False, pressure=[0])
+    linear = np.eye(hydraulics.grid.size, 1)
+    hydraulics.linearise(after, inputs, 30).solve(linear)
     inputs.pressure[0] += 10
     change = (hydraulics.step(state, inputs, 30).flow - after.flow) / 10
     assert linear[hydraulics.grid.flow_index, 0] == pytest.approx(change, rel=2e-3)

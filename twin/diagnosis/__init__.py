@@ -1,1 +1,1 @@
-"""State estimation, and the diagnosis of blockages, leaks and bad sensors from its residual."""
+"""Blockages, leaks and bad sensors, told apart by their signatures in the estimate."""

@@ -1,171 +1,140 @@
-"""Cases, bad sensors and a model that does not fit, in the operator's words."""
+"""Cases, frozen sensors and a model that does not fit, in the operator's words."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from twin.diagnosis.belief import Belief, Cause
 from twin.diagnosis.cases import Case
-from twin.diagnosis.network import FOR_EVER, Network
-from twin.display import show
-from twin.model import Board
-from twin.scan import Finding, Scan, Severity
-from twin.site import Sensor, Site
-
-KINDS = {"blockage": "blockage", "leak": "leak", "sensor": "sensor_fault"}
-_PHRASES = {"blockage": "a blockage in", "leak": "a leak from", "sensor": "a fault of sensor"}
-_CRITICAL_BLOCKAGE = 3.0
-_MOST_NAMES = 8
+from twin.diagnosis.hypotheses import Hypothesis, Scene
+from twin.display import show_position, show_reading
+from twin.estimation.causes import Acts
+from twin.estimation.dynamics import FOR_EVER
+from twin.scan import Finding, Severity
+from twin.sensors.screen import Screen
+from twin.site import Pipe, Sensor, Site
+from twin.text import in_words
 
 
-def asset_of(network: Network, cause: Cause) -> str:
-    return (network.meters.sensors if cause.kind == "sensor" else network.site.links)[cause.item].id
+class Explanation(NamedTuple):
+    """`score` is its log odds against the case's own. One that is no fault raises no alert."""
+
+    cause: Hypothesis
+    size: float
+    score: float
+    is_fault: bool
+
+    def excess(self, scene: Scene) -> float:
+        """Its size over the least that is worth an alert."""
+        kind = self.cause.kind
+        return (abs(self.size) if kind.signed else self.size) / kind.smallest(self.cause, scene)
 
 
-def pipe_finding(network: Network, case: Case, belief: Belief, scan: Scan, board: Board) -> Finding:
-    site, (kind, link) = network.site, case.cause
-    pipe, size = site.links[link], max(case.size, 0.0)
-    if kind == "leak":
-        sentences, evidence = _leak(site, pipe.id, size, belief)
-    else:
-        sentences, evidence = _blockage(network, case, size, belief)
-    if case.position and not case.candidates:
-        metres = [share * float(network.grid.length[link]) for share in case.position]
-        evidence |= dict(zip(("position_m", "low_m", "high_m"), metres, strict=True))
-        at, low, high = map(_distance, metres)
-        sentences.append(f"It is about {at} from {pipe.from_node} (90 % interval {low} to {high}).")
-    if case.from_start:
-        other = "an offtake is missing from the site file"
-        if kind == "blockage":
-            other = "the site file has the wrong bore, length or roughness"
-        sentences.append(f"It has been so since the twin started, so it may be that {other}.")
-    if kind == "blockage" and (bed := board.beds.get(pipe.id)):
-        note = (
-            f"The black powder model puts {bed.mass:,.1f} kg in {pipe.id}, a bed of"
-            f" {1e3 * bed.height:.1f} mm if spread evenly; it is number {bed.rank} on the pigging"
-            " list."
+def case_finding(
+    case: Case,
+    named: Explanation,
+    listed: Sequence[Explanation],
+    place: tuple[float, float, float] | None,
+    scene: Scene,
+) -> Finding:
+    site, cause, kind = scene.layout.site, named.cause, named.cause.kind
+    sentences, evidence, grave = kind.describe(cause, named.size, scene)
+    if place and isinstance(pipe := site.links[cause.item], Pipe):
+        at, low, high = (share * pipe.length for share in place)
+        text, position = show_position(site, pipe, at, (low, high))
+        sentences.insert(1, f"It is about {text}.")
+        evidence |= position
+    if case.at_start:
+        sentences.append(
+            f"It has been so since the twin started, so it may be that {kind.from_start}."
         )
-        sentences.append(note)
-        evidence["deposit"] = note
-    sentences += _doubts(network, case, evidence)
-    doubtful = case.from_start or any(lead.cause.kind == "sensor" for lead in case.candidates)
-    grave = (kind == "leak" or size > _CRITICAL_BLOCKAGE) and not doubtful
-    severity: Severity = "critical" if grave else "warning"
-    explains = _brought_on(network, case, belief, scan)
-    return Finding(kind, pipe.id, severity, " ".join(sentences), evidence, explains)
-
-
-def _leak(site: Site, pipe: str, flow: float, belief: Belief) -> tuple[list[str], dict[str, Any]]:
-    share = flow / max(flow + float(belief.state.offtake.clip(min=0).sum()), 1e-12)
-    text = (
-        f"Pipe {pipe} is losing about {show(site, 'flow', flow)}, {100 * share:.1f} % of the "
-        "throughput: more gas enters than is delivered or packed into the line."
-    )
-    return [text], {"leak_kg_s": flow, "throughput_share": share}
-
-
-def _blockage(
-    network: Network, case: Case, share: float, belief: Belief
-) -> tuple[list[str], dict[str, Any]]:
-    site, link = network.site, case.cause.item
-    added = network.drop(link, share * case.fault.clean_drag, belief.state)
-    ends = belief.state.pressure[[network.grid.from_node[link], network.grid.to_node[link]]]
-    if share > _CRITICAL_BLOCKAGE:
-        # The gas is then far from having one density along the pipe.
-        added = min(added, float(np.ptp(ends)) * share / (1 + share))
-    lost = 1 - (1 + share) ** -0.5
-    text = (
-        f"Pipe {site.links[link].id} is partly blocked: its pressure drop is {100 * share:.0f} % "
-        f"({show(site, 'pressure', added, difference=True)}) more than this flow explains, "
-        f"which costs {100 * lost:.0f} % of its capacity."
-    )
-    return [text], {"added_drop_pa": added, "added_drop_share": share, "capacity_lost": lost}
-
-
-def _doubts(network: Network, case: Case, evidence: dict[str, Any]) -> list[str]:
-    """Adds the candidates and the onset to the evidence, and words the other candidates."""
-    causes = [case.cause, *(lead.cause for lead in case.candidates)]
-    evidence["candidates"] = [
-        {"kind": KINDS[c.kind], "asset": asset_of(network, c)} for c in causes
-    ]
+    causes = {
+        (each.cause.kind.alert, each.cause.asset): each.cause
+        for each in (named, *listed)
+        if each.is_fault
+    }
+    evidence["candidates"] = [{"kind": alert, "asset": asset} for alert, asset in causes]
     if math.isfinite(case.since):
         evidence["since"] = case.since
-    others = [f"{_PHRASES[cause.kind]} {asset_of(network, cause)}" for cause in causes[1:]]
-    return [f"The sensors cannot tell this from {listed(others, 'or')}."] if others else []
+    if others := [f"{each.kind.phrase} {each.asset}" for each in causes.values()][1:]:
+        sentences.append(f"The sensors cannot tell this from {in_words(others, 'or')}.")
+    sure = not case.at_start and all(each.kind.in_gas for each in causes.values())
+    severity: Severity = "critical" if grave and sure else "warning"
+    explains = tuple(_brought_on(named, scene))
+    return Finding(str(kind.alert), cause.asset, severity, " ".join(sentences), evidence, explains)
 
 
-def _brought_on(
-    network: Network, case: Case, belief: Belief, scan: Scan
-) -> tuple[tuple[str, str], ...]:
+def _brought_on(named: Explanation, scene: Scene) -> Iterator[tuple[str, str]]:
     """The limits that would not be crossed without the fault, and the nodes that it draws down."""
-    site, grid, state, (kind, link) = network.site, network.grid, belief.state, case.cause
-    tangent = network.hydraulics.linearise(state, state, belief.inputs, FOR_EVER)
-    if kind == "blockage":
-        change = (
-            tangent.sensitivity(stored=False, drag=grid.faces(link)[:1]) * case.fault.clean_drag
-        )
-    else:
-        change = tangent.sensitivity(stored=False, leak=grid.cells(link)[:1])
-    change *= case.size
-    shifts = network.meters.respond(state, change)[:, 0].tolist()
-    limits = [
-        ("limit", sensor.id)
-        for sensor, shift, value in zip(
-            network.meters.sensors, shifts, network.meters.read(state).tolist(), strict=True
-        )
-        if _is_pushed_over(sensor, scan.values.get(sensor.id, value), shift)
-    ]
-    drawn_down = (change[: grid.nodes, 0] < -0.01 * state.pressure).nonzero()[0]
-    return (*limits, *(("predicted_limit", site.nodes[node].id) for node in drawn_down))
+    layout, estimator, effects = scene.layout, scene.estimator, named.cause.effects[0]
+    if effects[0].acts == Acts.MISREADS:
+        yield "limit", named.cause.asset
+        return
+    state, course = estimator.state, estimator.course
+    assert state
+    assert course
+    tangent = estimator.hydraulics.linearise(state, estimator.inputs, FOR_EVER)
+    change = np.zeros((layout.size, 1))
+    for effect in effects:
+        row, value = estimator.causes.forcing(effect, tangent)
+        change[row] += value * named.size
+    tangent.solve(change)
+    shifts = estimator.measurements.true(change[:, 0]) * course.modelled.units
+    values = np.where(np.isnan(scene.frame.latest), course.modelled.sound, scene.frame.latest)
+    for sensor, value, shift in zip(
+        layout.meters.sensors, values.tolist(), shifts.tolist(), strict=True
+    ):
+        if _is_pushed_over(sensor, value, shift):
+            yield "limit", sensor.id
+    for node in np.flatnonzero(change[: layout.grid.nodes, 0] < -0.01 * state.pressure):
+        yield "predicted_limit", layout.site.nodes[node].id
 
 
 def _is_pushed_over(sensor: Sensor, value: float, shift: float) -> bool:
     limit = sensor.high if shift > 0 else sensor.low
-    return (
-        limit is not None
-        and abs(shift) > 3 * sensor.noise(value)
-        and abs(value - limit) < 1.2 * abs(shift)
-    )
+    felt = abs(shift) > 3 * sensor.noise(value)
+    return limit is not None and felt and abs(value - limit) < 1.2 * abs(shift)
 
 
-def offset_finding(network: Network, case: Case, belief: Belief, repeats: int) -> Finding:
-    """A meter that the others contradict. `repeats` counts its identical readings."""
-    sensor = network.meters.sensors[case.cause.item]
-    expected = float(network.meters.read(belief.state)[case.cause.item])
-    error, unit = case.size * expected, sensor.unit
-    name = unit.name[:-1] if unit.dimension == "pressure" else unit.name
-    stuck = repeats >= network.site.diagnosis.persistence and not case.from_start
-    text = (
-        f"{'is stuck, and by now ' if stuck else ''}reads {abs(error) / unit.scale:.3g} {name} too "
-        f"{'high' if error > 0 else 'low'}: the other sensors put it at "
-        f"{unit.from_si(expected):.5g} {unit.name}."
-    )
-    evidence: dict[str, Any] = {"error": error, "modelled": expected}
-    text = " ".join([text, *_doubts(network, case, evidence)])
-    return _sensor_finding(sensor, "stuck" if stuck else "drift", text, evidence)
+def screen_findings(site: Site, screen: Screen) -> Iterator[Finding]:
+    """Sensors that freeze together at one node are one fault: that of their RTU."""
+    for sensor, signal in zip(screen.sensors, screen.signals, strict=True):
+        if signal.spiking:
+            text = (
+                "is spiking: single readings leap and come back, and no other sensor follows them."
+            )
+            yield _sensor_finding(sensor, text, {"fault": "spikes"})
+    for numbers in screen.at_node.values() if screen.stuck else ():
+        stuck = [number for number in numbers if screen.sensors[number].id in screen.stuck]
+        if not stuck:
+            continue
+        sensor, value = screen.sensors[stuck[0]], screen.signals[stuck[0]].last
+        others = [screen.sensors[number].id for number in stuck[1:]]
+        text = (
+            f"is stuck at {show_reading(site, sensor, value, digits=6)}: it has stopped "
+            "changing as it used to."
+        )
+        if others:
+            text += (
+                f" So {'have' if others[1:] else 'has'} {in_words(others)}, so their RTU has "
+                "probably frozen."
+            )
+        yield _sensor_finding(sensor, text, {"fault": "stuck", "value": value}, others)
 
 
-def stuck_finding(sensor: Sensor, value: float) -> Finding:
-    text = (
-        f"is stuck at {sensor.unit.from_si(value):.6g} {sensor.unit.name}: it used to change with "
-        "every reading, and has stopped while other sensors go on."
-    )
-    return _sensor_finding(sensor, "stuck", text, {"value": value})
-
-
-def spiking_finding(sensor: Sensor) -> Finding:
-    text = "is spiking: single readings leap and come back, and no other sensor follows them."
-    return _sensor_finding(sensor, "spikes", text, {})
-
-
-def _sensor_finding(sensor: Sensor, fault: str, text: str, evidence: dict[str, Any]) -> Finding:
-    message = f"Sensor {sensor.id} at {sensor.at} {text} It is left out of the estimate."
-    evidence = {"fault": fault, **evidence}
-    return Finding("sensor_fault", sensor.id, "warning", message, evidence, (("limit", sensor.id),))
+def _sensor_finding(
+    sensor: Sensor, text: str, evidence: dict[str, object], others: Sequence[str] = ()
+) -> Finding:
+    left_out = "They are" if others else "It is"
+    message = f"Sensor {sensor.id} at {sensor.at} {text} {left_out} left out of the estimate."
+    if others:
+        evidence["sensors"] = [sensor.id, *others]
+    explains = [("limit", name) for name in (sensor.id, *others)]
+    explains += [("sensor_fault", name) for name in others]
+    return Finding("sensor_fault", sensor.id, "warning", message, evidence, tuple(explains))
 
 
 def mismatch_finding(site: Site, reason: str, assets: Sequence[str]) -> Finding:
@@ -176,11 +145,16 @@ def mismatch_finding(site: Site, reason: str, assets: Sequence[str]) -> Finding:
     return Finding("model_mismatch", site.name, "advisory", message, {"assets": list(assets)})
 
 
-def listed(names: Sequence[str], word: str = "and") -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
-    return f"{', '.join(names[:-1])} {word} {names[-1]}" if len(names) > 1 else names[0]
+def switched_off(site: Site) -> Finding:
+    message = (
+        f"Diagnosis is switched off for {site.name}: blockages, leaks short of a rupture and "
+        "drifting sensors are not looked for. Set enabled = true under [diagnosis] to have it."
+    )
+    return Finding("twin_fault", "diagnosis", "advisory", message, {"enabled": False})
 
 
-def _distance(metres: float) -> str:
-    return f"{metres / 1000:.1f} km" if metres >= 2000 else f"{metres:.0f} m"
+def weakened(reason: str) -> Finding:
+    message = f"Diagnosis is less sensitive than usual, so small leaks are found late: {reason}."
+    return Finding(
+        "twin_fault", "diagnosis", "advisory", message, {"enabled": True, "cause": reason}
+    )

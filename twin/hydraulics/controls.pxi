@@ -23,7 +23,17 @@ cdef class Controls(Equations):
                 self.pipe(e, self.friction_scale[element.link], self.drag[e])
             else:
                 self.fitting(e, setting[element.link], self.head_scale[element.link])
+            if self.mode[e] != SHUT:
+                self.row[e].r -= self.pushed(e)
         return 0
+
+    cdef inline double pushed(self, int e) noexcept:
+        """The loss of π that `Inputs.pushes` adds."""
+        if not self.push.shape[0]:
+            return 0
+        return 0.5 * self.push[e] * (
+            self.point[self.element[e].start].p + self.point[self.element[e].end].p
+        )
 
     cdef inline bint closes(self, const Element* element) noexcept:
         """Whether it shuts with its link. A pipe is closed at its two ends."""

@@ -38,7 +38,7 @@ cdef class Equations:
     cdef double trace
 
     cdef const double[::1] pressure, offtake, setting, friction_scale, head_scale, efficiency_scale
-    cdef const double[::1] drag, leak, hole, temperature
+    cdef const double[::1] drag, leak, hole, push, temperature
     cdef const double[:, ::1] composition, blend_before, blend_after
     cdef const double* blend     # a row for each point, or NULL
     cdef const double[::1] lift, start   # K/Pa of packing, and the pressures that it counts from
@@ -97,14 +97,6 @@ cdef class Equations:
         scale(&self.lost[0], &self.leak[0], 1, self.points)
         if self.holed:
             self.hole = hole
-        if self.blends is not None:
-            self.heavier[:], self.faster[:] = 1, 1
-            self.set_supplies(inputs.composition)
-
-    def set_supplies(self, composition):
-        if composition.shape != (self.nodes, self.blends.components):
-            raise ValueError("these inputs belong to another network, or hold other components")
-        self.composition = composition
         cdef Py_ssize_t links = self.element[self.elements - 1].link + 1 if self.elements else 0
         if not (
             self.nodes == self.pressure.shape[0] == self.offtake.shape[0]
@@ -113,6 +105,17 @@ cdef class Equations:
             and links == self.efficiency_scale.shape[0]
         ):
             raise ValueError("these inputs belong to another network")
+        self.push = inputs.pushes
+        if self.push.shape[0] not in (0, self.elements):
+            raise ValueError("these inputs belong to another network, or another cell length")
+        if self.blends is not None:
+            self.heavier[:], self.faster[:] = 1, 1
+            self.set_supplies(inputs.composition)
+
+    def set_supplies(self, composition):
+        if composition.shape != (self.nodes, self.blends.components):
+            raise ValueError("these inputs belong to another network, or hold other components")
+        self.composition = composition
 
     cdef int load(self, const double[::1] x, const double[::1] temperature) except -1:
         cdef int i

@@ -69,6 +69,10 @@ class Inputs:
     restrictions: list[Restriction] = field(default_factory=list)
     leaks: list[Leak] = field(default_factory=list)
     holes: list[Hole] = field(default_factory=list)
+    sinks: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """Errors of the model, for the estimator: kg/s lost at each point of the grid, or empty."""
+    pushes: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """The same: Pa lost along each element."""
 
     @classmethod
     def of(cls, site: Site, blends: Blends | None) -> Inputs:

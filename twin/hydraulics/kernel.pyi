@@ -71,11 +71,20 @@ class Newton:
     def shut_elements(self) -> np.ndarray: ...
 
 class Tangent:
-    sensitivity: np.ndarray
+    held: np.ndarray
+    storage: np.ndarray
+    by_start: np.ndarray
+    by_end: np.ndarray
+    inertia: np.ndarray
+    by_friction: np.ndarray
+    by_drag: np.ndarray
+    by_push: np.ndarray
+    by_setting: np.ndarray
+    by_head: np.ndarray
     def __init__(
-        self, system: Newton, x: np.ndarray, temperature: np.ndarray, dt: float, two_stages: bool
+        self, system: Newton, x: np.ndarray, temperature: np.ndarray, dt: float
     ) -> None: ...
-    def respond(self, before: np.ndarray, first: np.ndarray, last: np.ndarray) -> None: ...
+    def solve(self, rows: np.ndarray) -> None: ...
 
 class Heat:
     def __init__(self, system: Newton, grid: Grid) -> None: ...

@@ -71,6 +71,14 @@ class Metering:
         at_supply = sensor.id not in self._link and self._node.get(sensor.id) in self._supplies
         return -1.0 if at_supply and sensor.measures == "flow" else 1.0
 
+    def checks_temperature(self, sensor: Sensor) -> bool:
+        """Whether it reads the gas at a node where the model works the temperature out."""
+        return (
+            sensor.measures == "temperature"
+            and sensor.id in self._node
+            and not self._target(sensor)
+        )
+
     def mass_flow(self, sensor: Sensor, value: float, gas: Gas, p: float, t: float) -> float:
         """A flow reading in kg/s: along its link, or as the offtake of its node."""
         return self.sign(sensor) * value * _kilograms_per_unit(sensor, gas, p, t)

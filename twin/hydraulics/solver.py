@@ -20,7 +20,6 @@ from twin.hydraulics.failures import check_islands, explain
 from twin.hydraulics.grid import Grid
 from twin.hydraulics.inputs import Inputs
 from twin.hydraulics.kernel import STAGE, Newton, Pattern, Tangent
-from twin.hydraulics.linearisation import Linearisation
 from twin.hydraulics.machine_map import CompressorMap
 from twin.hydraulics.ordering import lay_out
 from twin.hydraulics.records import machine_row, run_by
@@ -109,15 +108,6 @@ class Hydraulics:
                 inputs.composition[:] = 0.0
                 inputs.composition[:, [self.components.index(name) for name in theirs]] = given
         return self._on_grid(state, inputs), inputs
-
-    @cached_property
-    def stored(self) -> np.ndarray:
-        """The entries of x that the next step depends on."""
-        grid = self.grid
-        if self.order == 2:
-            return np.arange(grid.size)
-        moving = grid.points + np.flatnonzero(grid.elements["inertia"])
-        return np.concatenate([np.arange(grid.nodes, grid.points), moving])
 
     def steady(self, inputs: Inputs | None = None, guess: State | None = None) -> State:
         """The steady state. A `guess` makes it quicker, and gives shut-in parts their pressure."""
@@ -211,14 +201,11 @@ class Hydraulics:
             topology.starved_ids, 1, carried.warmth, carried.contents,
         )  # fmt: skip
 
-    def linearise(self, before: State, after: State, inputs: Inputs, dt: float) -> Linearisation:
-        """The derivatives of a step from `before` to `after`, or of a steady state (dt = inf)."""
-        if self._whole_pipes and after.grid.points > after.grid.nodes:
-            return self._finer.use_maps(self.maps).linearise(before, after, inputs, dt)
+    def linearise(self, state: State, inputs: Inputs, dt: float) -> Tangent:
+        """The derivatives of a first-order step that ends in `state`, on this solver's grid."""
         self._load(inputs)
-        self._transport.hold(self._on_grid(after, inputs), dt)
-        tangent = Tangent(self._newton, after.x, after.temperatures, dt, after.order == 2)
-        return Linearisation(tangent, after, ~np.isnan(inputs.pressure), self.stored)
+        self._transport.hold(state, dt)
+        return Tangent(self._newton, state.x, state.temperatures, dt)
 
     @cached_property
     def _finer(self) -> Hydraulics:
@@ -233,6 +220,8 @@ class Hydraulics:
             drag = grid.drag_by_element(inputs.restrictions)
         if inputs.leaks:
             leak = grid.leak_by_point(inputs.leaks)
+        if len(inputs.sinks):
+            leak = leak + inputs.sinks
         hole = grid.leak_by_point(inputs.holes) if inputs.holes else None
         self._newton.set_inputs(inputs, drag, leak, hole)
         self._transport.set_inputs(inputs)

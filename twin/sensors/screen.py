@@ -1,223 +1,200 @@
-"""What each sensor's own readings say about it, before any model sees them.
+"""Decides which readings of a scan are news, before any model sees them.
 
-The screen measures a sensor's noise, finds its spikes and notices when it has gone flat. A jump
-is only known for a spike once the next reading has come back, so that verdict is a scan late.
+- A jump that no neighbour shares is withheld until the next reading shows whether it was a spike.
+- A value sent on change says that nothing has moved only while its RTU is alive. So it is taken
+  again when another sensor at its node changes, and otherwise it just grows old.
+- A sensor, or all the sensors at a node, that have stopped moving are left out.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from twin import tuning
+from twin.scan import Scan
+from twin.sensors.signal import Signal
+from twin.site import Sensor, Site
+from twin.snapshots import Lasting, kept
 
-from twin.model import Snapshot
-from twin.site.sensors import Sensor
+SLOWEST_SCAN = 15 * tuning.MINUTE
+"""Between scans further apart, the process itself can leave and come back."""
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+# A sensor is left out at this share of the stillness at which it is reported.
+_DOUBTED = 0.25
 
-WARM_UP = 10
-"""Scans until the noise is known well enough to judge anything."""
 
-SLOWEST_SCAN = 900.0
-"""Seconds. Between scans further apart, the process itself can leave and come back."""
+class Taken(NamedTuple):
+    """A reading to use. One sent on change also vouches for the `span` of seconds before it, in
+    which the value was about `mean`, give or take `band`."""
 
-_NOISE_SAMPLES = 96
-_JUMP_SIGMAS = 7.0
-_SPIKE_MEMORY = 60
-_SPIKES_TO_REPORT = 2.5
-_SPIKES_TO_CLEAR = 0.5
-_FLAT_TO_DOUBT = 5
-_FLAT_TO_REPORT = 15
-_HABIT_SAMPLES = 50
-# While a reading moves fast, this share of the movement is allowed as error of the model.
-_MOTION_SHARE = 0.2
-_MOTION_MEMORY_S = 40.0
-
-_RECORD = np.dtype(
-    [
-        ("last", float),
-        ("change", float),
-        ("level", float),
-        ("curvature", np.float32, _NOISE_SAMPLES),
-        ("noise", float),
-        ("scatter", float),
-        ("motion", float),
-        ("finest_change", float),
-        ("changes", int),
-        ("restlessness", float),
-        ("reversals", float),
-        ("repeats", int),
-        ("jumped", bool),
-        ("spikes", float),
-        ("spiking", bool),
-        ("stuck", bool),
-    ],
-    align=True,
-)
+    sensor: int
+    value: float
+    time: float
+    span: float = 0.0
+    mean: float = 0.0
+    band: float = 0.0
+    leap: float = 0.0
+    """How far it has moved beyond its usual change."""
+    worth: float = 1.0
+    """Its share of a reading's weight: a value that is taken again has the same error."""
 
 
 class Screened(NamedTuple):
-    """`jumped` marks lone jumps in this scan, and `spiked` those of the last that were spikes."""
-
-    sigma: Floats
-    jumped: Mask
-    spiked: Mask
-    distrusted: Mask
+    taken: list[Taken]
+    withheld: dict[int, float]
+    """The jumps that wait for their next reading."""
 
 
-class Screen:
-    """Watches the readings of `sensors`, which come as arrays with NaN where there is none."""
+@dataclass(slots=True)
+class _Hold:
+    """The last that was taken from a sensor which sends on change."""
 
-    def __init__(self, sensors: Sequence[Sensor]) -> None:
+    value: float
+    time: float
+
+
+class Screen(Lasting):
+    """Watches `sensors`, each of which is at the node with that number in `nodes`."""
+
+    _signals: dict[str, Signal] = kept(by="_ids")
+    _holds: dict[str, _Hold] = kept(by="_ids")
+    _moved_at: dict[str, float] = kept(by="_ids")
+    _heard_at: dict[int, float] = kept()
+    """By node: when its RTU last showed life."""
+    _held: set[str] = kept(by="_ids")
+    stuck: set[str] = kept(by="_ids")
+
+    def __init__(self, site: Site, sensors: Sequence[Sensor], nodes: Sequence[int]) -> None:
+        self.sensors, self._nodes, self._interval = sensors, nodes, site.scan_interval
         self._ids = [sensor.id for sensor in sensors]
-        self._of = np.zeros(len(sensors), _RECORD)
-        self._of["last"] = self._of["level"] = self._of["curvature"] = np.nan
-        self._of["finest_change"] = np.inf
-        self._can_stick = np.array([not s.on_change for s in sensors], bool)
-        self._scans = 0
+        self._signals, self._holds, self._moved_at, self.stuck = {}, {}, {}, set()
+        self._heard_at, self._held = {}, set()
+        self.at_node: dict[int, list[int]] = {}
+        for number, node in enumerate(nodes):
+            self.at_node.setdefault(node, []).append(number)
+        self._adjacent: list[set[int]] = [{node} for node in range(len(site.nodes))]
+        for link in site.links:
+            ends = site.node_index[link.from_node], site.node_index[link.to_node]
+            for end in ends:
+                self._adjacent[end].update(ends)
+        self.after_restore()
 
-    @property
-    def last(self) -> Floats:
-        return self._of["last"]
+    def after_restore(self) -> None:
+        self.signals = [self._signals.setdefault(name, Signal()) for name in self._ids]
+        self._rtu = [[self.signals[other] for other in self.at_node[node]] for node in self._nodes]
 
-    @property
-    def level(self) -> Floats:
-        """The last reading that was not a lone jump."""
-        return self._of["level"]
+    def take(self, scan: Scan, sigmas: Sequence[float], switched: bool) -> Screened:
+        """`sigmas` are as stated. If a valve or machine has `switched`, jumps are expected."""
+        screened, jumps, resting = Screened([], {}), [], []
+        for number, (sensor, signal) in enumerate(zip(self.sensors, self.signals, strict=True)):
+            value = scan.values.get(sensor.id)
+            if value is None:
+                self._holds.pop(sensor.id, None)
+            elif sensor.on_change and value == signal.last:
+                resting.append(number)
+                # The same value after a silence is a heartbeat. On every scan it is an echo.
+                if sensor.id not in scan.held and sensor.id in self._held:
+                    self._heard_at[self._nodes[number]] = scan.time
+            elif sensor.id not in scan.held and self._is_jump(number, value, sigmas[number], scan):
+                jumps.append(number)
+            elif sensor.id not in scan.held:
+                self._accept(number, scan, sigmas[number], screened)
+        for number in jumps:
+            signal = self.signals[number]
+            if self._is_gross(number) or not (switched or self._is_shared(number, scan.time)):
+                signal.jumped_at, screened.withheld[number] = scan.time, signal.last
+            else:
+                self._accept(number, scan, sigmas[number], screened)
+        self._held = set(scan.held)
+        for number in resting:
+            self._rest(number, scan, sigmas[number], screened)
+        return screened
 
-    @property
-    def motion(self) -> Floats:
-        """How far each reading has lately moved in a scan, beyond its noise."""
-        return self._of["motion"]
+    def _is_jump(self, number: int, value: float, sigma: float, scan: Scan) -> bool:
+        """Notes a new reading. One that follows a withheld jump settles what that was."""
+        signal, confirms = self.signals[number], False
+        if not math.isnan(signal.jumped_at):
+            confirms = not signal.comes_back(value)
+            if not (confirms or self._is_shared(number, signal.jumped_at)):
+                signal.count_spike()
+            signal.jumped_at = math.nan
+        signal.note(value, scan.time)
+        if not signal.repeats:
+            self._heard_at[self._nodes[number]] = scan.time
+        if abs(value - signal.level) > 4 * signal.usual_change(sigma):
+            telling = self.sensors[number].measures != "temperature" and not signal.spiking
+            if telling and not self._is_gross(number):
+                self._moved_at[self._ids[number]] = scan.time
+        return not confirms and self._interval <= SLOWEST_SCAN and signal.jumps_to(value, sigma)
 
-    @property
-    def noise(self) -> Floats:
-        return self._of["noise"]
+    def _is_gross(self, number: int) -> bool:
+        signal = self.signals[number]
+        far = abs(signal.last - signal.level) > tuning.GROSS_PRESSURE * signal.level
+        return far and self.sensors[number].measures == "pressure"
 
-    @property
-    def repeats(self) -> NDArray[np.int64]:
-        return self._of["repeats"]
-
-    @property
-    def spiking(self) -> Mask:
-        return self._of["spiking"]
-
-    @property
-    def stuck(self) -> Mask:
-        """Noisy sensors that have repeated one value for too long to be chance."""
-        return self._of["stuck"]
-
-    def excuse(self, sensors: NDArray[np.intp]) -> None:
-        """Takes their latest jumps for real."""
-        self._of["jumped"][sensors] = False
-        self._of["level"][sensors] = self._of["last"][sensors]
-
-    def flat(self) -> Mask:
-        """Sensors that used to change with every reading, and have stopped."""
-        of = self._of
-        lively = (of["restlessness"] > 0.8) & (of["changes"] >= WARM_UP)
-        return self._can_stick & lively & (of["repeats"] >= _FLAT_TO_DOUBT)
-
-    def take(self, values: Floats, stated: Floats, dt: float) -> Screened:
-        """Takes fresh readings and their stated sigmas."""
-        of, fresh = self._of, ~np.isnan(values)
-        self._scans += 1
-        change = np.where(fresh, values - of["last"], np.nan)
-        of["curvature"][:, self._scans % _NOISE_SAMPLES] = change - of["change"]
-        if self._scans <= 2 * WARM_UP or self._scans % 8 == 0:
-            of["scatter"], of["noise"] = self._measure_noise(stated)
-        noise = np.maximum(of["noise"], stated)
-        jumped, spiked = self._find_jumps(values, np.maximum(of["scatter"], noise), dt)
-        self._note_habits(change)
-        self._note_motion(values, spiked, noise, dt)
-        np.copyto(of["last"], values, where=fresh)
-        np.copyto(of["level"], values, where=fresh & ~jumped)
-        frozen = self._find_stuck(fresh, noise)
-        sigma = np.hypot(noise, _MOTION_SHARE * of["motion"])
-        return Screened(sigma, jumped, spiked, frozen | of["spiking"])
-
-    def _measure_noise(self, stated: Floats) -> tuple[Floats, Floats]:
-        """The scatter and the noise of sensors that are plainly worse than stated; else zeros.
-
-        Second differences hold six times the variance of the scatter. Steps and spikes are trimmed
-        off by the lower quartile. Scatter that another sensor shares is the process, not noise.
-        """
-        of = self._of
-        size = np.abs(of["curvature"])
-        count = np.maximum((size >= 0).sum(axis=1), 1)
-        quartile = np.sort(size, axis=1)[np.arange(len(size)), (count + 1) // 4]
-        usual = size <= np.maximum(12 * quartile, 5 * stated)[:, None]
-        kept = np.where(usual, of["curvature"], 0.0).astype(float)
-        scatter = np.sqrt((kept**2).sum(axis=1) / np.maximum(usual.sum(axis=1), 1) / 6)
-        doubt = 1 / np.sqrt(count)
-        noise, worse = scatter.copy(), scatter > stated * (1 + 2.5 * doubt)
-        noise[worse] *= np.sqrt(1 - _shared(kept, usual, worse))
-        scatter, noise = (
-            np.where(x > stated * (1 + 2.5 * doubt), x * (1 + doubt), 0.0) for x in (scatter, noise)
+    def _is_shared(self, number: int, time: float) -> bool:
+        """Whether a sensor at this node or the next has moved since the scan before `time`."""
+        return not self.signals[number].spiking and any(
+            self._moved_at.get(self._ids[other], -math.inf) > time - 1.5 * self._interval
+            for node in self._adjacent[self._nodes[number]]
+            for other in self.at_node.get(node, ())
+            if other != number
         )
-        step = of["finest_change"]
-        rounded = (of["restlessness"] < 0.8) & (of["changes"] >= 3) & (step < 8 * stated)
-        return scatter, np.where(rounded, np.maximum(noise, step / 2), noise)
 
-    def _find_jumps(self, values: Floats, noise: Floats, dt: float) -> tuple[Mask, Mask]:
-        of = self._of
-        with np.errstate(invalid="ignore", divide="ignore"):
-            spiked = of["jumped"] & ((values - of["level"]) / (of["last"] - of["level"]) < 0.35)
-        np.copyto(of["level"], of["last"], where=of["jumped"] & ~spiked)
-        jumped = np.abs(values - of["level"]) > _JUMP_SIGMAS * noise
-        # When many sensors jump together it is the process that has moved.
-        lone = (jumped & ~of["spiking"]).sum() <= 1 + (len(values) > 12)
-        of["jumped"] = jumped = jumped & (lone and self._scans > WARM_UP and dt <= SLOWEST_SCAN)
-        of["spikes"] *= np.where(np.isnan(values), 1, 1 - 1 / _SPIKE_MEMORY)
-        of["spikes"] = np.minimum(of["spikes"] + spiked, 1.5 * _SPIKES_TO_REPORT)
-        of["spiking"] = of["spikes"] > np.where(of["spiking"], _SPIKES_TO_CLEAR, _SPIKES_TO_REPORT)
-        return jumped, spiked
+    def _accept(self, number: int, scan: Scan, sigma: float, screened: Screened) -> None:
+        sensor, signal = self.sensors[number], self.signals[number]
+        # A meter that is shut in may rest at zero.
+        still = signal.stillness(scan.time) * (abs(signal.last) > 5 * sigma)
+        if still >= 1:
+            self.stuck.add(sensor.id)
+        elif not signal.repeats:
+            self.stuck.discard(sensor.id)
+        if still < _DOUBTED:
+            signal.accept(signal.last, sigma)
+            self._hand_on(number, scan.times.get(sensor.id, scan.time), sigma, screened)
 
-    def _note_habits(self, change: Floats) -> None:
-        of = self._of
-        moved = np.abs(change) > 0
-        of["changes"] += moved
-        weight = moved / np.clip(of["changes"], 1, _HABIT_SAMPLES)
-        of["restlessness"] += weight * ((of["repeats"] == 0) - of["restlessness"])
-        of["reversals"] += weight * ((change * of["change"] < 0) - of["reversals"])
-        of["repeats"] = np.where(moved, 0, of["repeats"] + (change == 0))
-        np.fmin(of["finest_change"], np.abs(change), out=of["finest_change"], where=moved)
-        np.copyto(of["change"], change, where=~np.isnan(change))
+    def _rest(self, number: int, scan: Scan, sigma: float, screened: Screened) -> None:
+        """Deals with a sensor that sends on change, and has not."""
+        sensor, signal = self.sensors[number], self.signals[number]
+        if not math.isnan(signal.jumped_at):
+            self._accept(number, scan, sigma, screened)
+            return
+        heard = max(self._heard_at.get(self._nodes[number], -math.inf), signal.changed_at)
+        hold = self._holds.get(sensor.id)
+        if heard < scan.time:
+            if hold and scan.time - hold.time < tuning.VOUCH_AFTER:
+                return
+            # A node whose readings hardly stir cannot show life, so its silence is taken on trust.
+            lively = [other for other in self._rtu[number] if other.is_lively]
+            rest = max(
+                min((other.longest_rest for other in lively), default=0), sensor.interval or 0
+            )
+            if lively and scan.time - heard < tuning.FROZEN_SPANS * rest:
+                return
+            if sensor.interval and any(other.is_noisy for other in lively):
+                self.stuck.add(sensor.id)
+                return
+        self.stuck.discard(sensor.id)
+        self._hand_on(number, scan.time, sigma, screened, again=True)
 
-    def _note_motion(self, values: Floats, spiked: Mask, noise: Floats, dt: float) -> None:
-        of = self._of
-        fading = np.where(spiked, 0.0, np.clip(np.exp(-dt / _MOTION_MEMORY_S), 0.4, 0.9))
-        of["motion"] = np.fmax(fading * of["motion"], np.abs(values - of["level"]) - 4 * noise)
-
-    def _find_stuck(self, fresh: Mask, noise: Floats) -> Mask:
-        """Sensors whose noise has died while that of others goes on. A shut meter may rest."""
-        of = self._of
-        others_move = bool((fresh & (of["repeats"] == 0)).any())
-        frozen = self.flat() & (of["reversals"] > 0.4) & (np.abs(of["last"]) > 5 * noise)
-        frozen &= others_move | of["stuck"]
-        of["stuck"] = frozen & (of["repeats"] >= _FLAT_TO_REPORT)
-        return frozen
-
-    def snapshot(self) -> Snapshot:
-        fields = {name: self._of[name].copy() for name in _RECORD.names or ()}
-        return {"sensors": self._ids, "scans": self._scans, "fields": fields}
-
-    def restore(self, snapshot: Snapshot) -> None:
-        self._scans = snapshot["scans"]
-        was = {name: index for index, name in enumerate(snapshot["sensors"])}
-        kept = [index for index, name in enumerate(self._ids) if name in was]
-        for name, values in snapshot["fields"].items():
-            self._of[name][kept] = values[[was[self._ids[index]] for index in kept]]
-
-
-def _shared(series: Floats, known: Mask, of: Mask) -> Floats:
-    """The most variance that one other series explains, as a share, where that is beyond chance."""
-    squares, present = series**2, known.astype(float)
-    scale = (squares[of] @ present.T) * (present[of] @ squares.T)
-    share = (series[of] @ series.T) ** 2 / np.where(scale > 0, scale, np.inf)
-    share[np.arange(of.sum()), np.flatnonzero(of)] = 0.0
-    beyond_chance = (present[of] @ present.T - 2) * -np.log1p(-np.minimum(share, 0.999999)) > 30
-    return np.minimum((share * beyond_chance).max(axis=1, initial=0.0), 1.0)
+    def _hand_on(
+        self, number: int, time: float, sigma: float, screened: Screened, again: bool = False
+    ) -> None:
+        sensor, signal = self.sensors[number], self.signals[number]
+        value, hold = signal.level, self._holds.get(sensor.id)
+        if signal.spiking:
+            return
+        taken = Taken(number, value, time)
+        if hold and 0 < time - hold.time < 2 * (sensor.interval or math.inf):
+            band = max(abs(value - hold.value), signal.usual_change(sigma))
+            taken = Taken(number, value, time, time - hold.time, (value + hold.value) / 2, band)
+        if again and taken.span:
+            taken = taken._replace(worth=min(taken.span / tuning.VOUCH_AFTER, 1.0))
+        elif not again and (leap := abs(signal.change) - 3 * signal.usual_change(sigma)) > 0:
+            taken = taken._replace(leap=leap)
+        if sensor.on_change:
+            self._holds[sensor.id] = _Hold(value, time)
+        screened.taken.append(taken)

@@ -15,9 +15,9 @@ from layers.cli.options.tables import with_history_options
 from layers.cli.output.history_review import print_review
 from layers.cli.output.steady import note_fast_gas, outside_limits, print_warnings
 from layers.data.mqtt.broker import Broker
-from twin.diagnosis.observability import unobservable
 from twin.display import show
 from twin.errors import InputError, SolveError
+from twin.estimation.observability import handicaps, unobservable
 from twin.files.history.review import review_history
 from twin.files.site_file import load_site
 from twin.files.tables.options import TableOptions
@@ -81,6 +81,7 @@ def _report(site: Site, state: State) -> dict[str, Any]:
         "outside_limits": outside_limits(site, state),
         "cut_off": state.cut_off,
         "unobservable": unobservable(site),
+        "handicaps": list(handicaps(site)),
     }
 
 
@@ -99,3 +100,5 @@ def _print_report(site: Site, state: State, report: dict[str, Any]) -> None:
         )
     else:
         print("The sensors observe the whole network.", flush=True)
+    if report["handicaps"]:
+        print("\n  ".join(["What diagnosis must allow for:", *report["handicaps"]]), flush=True)

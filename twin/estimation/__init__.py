@@ -1,0 +1,1 @@
+"""The state of the network from its readings. It knows physics and sensors, and no alerts."""
