@@ -37,7 +37,7 @@ function leastRange(traces) {
 
 function axis({ title, ...rest } = {}) {
   const [gridcolor, linecolor] = [colour("grid"), colour("rule")];
-  const plain = { zeroline: false, showline: true, fixedrange: true, automargin: true, exponentformat: "none", ticklabelstandoff: 3 };
+  const plain = { zeroline: false, showline: true, fixedrange: true, exponentformat: "none", ticklabelstandoff: 3 };
   return { ...plain, gridcolor, linecolor, title: { text: title, standoff: 6, font: { size: 12 } }, ...rest };
 }
 
@@ -65,8 +65,9 @@ export class Chart {
       dragmode: false,
       hovermode: "x unified",
       hoverlabel: { bgcolor: colour("panel"), bordercolor: colour("rule"), font: { color: colour("ink") } },
-      xaxis: axis(x),
-      yaxis: axis({ hoverformat: ".5~r", autorangeoptions: { include: leastRange(traces) }, ...y }),
+      // Each axis makes room on its own side only, with level labels, so the margins cannot chase each other.
+      xaxis: axis({ automargin: "bottom", tickangle: 0, ...x }),
+      yaxis: axis({ automargin: "left", hoverformat: ".5~r", autorangeoptions: { include: leastRange(traces) }, ...y }),
       ...layout,
     }, { displayModeBar: false });
   }
